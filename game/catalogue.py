@@ -1,0 +1,68 @@
+"""The files: how often each is requested, and how much room it takes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from .arrays import Floats, Ints
+
+Files = tuple[int, ...]
+"""What one cache holds: file numbers, in rising order."""
+
+
+@dataclass(frozen=True, eq=False)
+class Catalogue:
+    """Files are numbered from 0 by their popularity at the start of a run.
+
+    A popularity shift changes `weights` and `order`, never a file's number. `sizes` is None when
+    every file takes one unit of capacity.
+    """
+
+    weights: Floats
+    sizes: Floats | None = None
+    names: Sequence[str] | None = None
+    _head: list[tuple[int, float]] = field(default_factory=list, init=False, repr=False)
+
+    @classmethod
+    def zipf(cls, files: int, exponent: float) -> "Catalogue":
+        """Return `files` files, the j-th requested in proportion to j ** -exponent."""
+        weights = np.arange(1, files + 1, dtype=np.float64) ** -exponent
+        return cls(weights / weights.sum())
+
+    def __len__(self) -> int:
+        return len(self.weights)
+
+    @cached_property
+    def order(self) -> Ints:
+        """File numbers, the most popular first."""
+        return np.argsort(-self.weights, kind="stable")
+
+    def head(self, count: int) -> list[tuple[int, float]]:
+        """Return (file, weight) for at least the `count` most popular files, in that order."""
+        if count > len(self._head) < len(self.weights):
+            files = self.order[len(self._head) : 2 * count]
+            self._head.extend(zip(files.tolist(), self.weights[files].tolist(), strict=True))
+        return self._head
+
+    def label(self, file: int) -> int | str:
+        """Return what users call a file: its name, or else its rank from 1."""
+        return file + 1 if self.names is None else self.names[file]
+
+    def room(self, files: Sequence[int]) -> float:
+        """Return the capacity that these files take."""
+        return len(files) if self.sizes is None else float(self.sizes[list(files)].sum())
+
+    def always_missed(self, slots: int) -> float:
+        """Return the share of requests that no caches with room for this many files can serve."""
+        return float(self.weights[self.order[slots:]].sum())
+
+    def shifted(self, exponent: float | None, promoted: Sequence[int]) -> "Catalogue":
+        """Return the same files with `promoted` ranked first, on a new Zipf curve if given."""
+        first = np.array(promoted, dtype=np.int64)
+        ranking = np.concatenate((first, self.order[~np.isin(self.order, first)]))
+        curve = self if exponent is None else Catalogue.zipf(len(self), exponent)
+        weights = np.empty_like(self.weights)
+        weights[ranking] = curve.weights[curve.order]
+        return replace(self, weights=weights)

@@ -1,0 +1,79 @@
+"""The catalogue in order of popularity for each unit of size, and the test of what fits.
+
+Files fit if their sizes, summed exactly and then rounded once as `math.fsum` does, come to no
+more than the capacity. The answer then doesn't depend on the order of the sum.
+"""
+
+import math
+from collections.abc import Iterable
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from .catalogue import Catalogue
+
+_BLOCK = 1024
+_SHELVES: "WeakKeyDictionary[Catalogue, Shelf]" = WeakKeyDictionary()
+
+
+class Shelf:
+    """Position i has `files[i]`, with its size and *density*: its weight divided by its size.
+
+    Densities fall; of two equally dense files, the more popular comes first. Files that nobody
+    requests are left out.
+    """
+
+    def __init__(self, catalogue: Catalogue) -> None:
+        files = catalogue.order[: np.count_nonzero(catalogue.weights)]
+        sizes = np.ones(len(files)) if catalogue.sizes is None else catalogue.sizes[files]
+        densities = catalogue.weights[files] / sizes
+        order = np.argsort(-densities, kind="stable")
+        self.files, self.sizes, self.densities = files[order], sizes[order], densities[order]
+        self._smallest = np.minimum.reduceat(self.sizes, np.arange(0, len(files), _BLOCK))
+        self.smallest = float(self._smallest.min())
+
+    @staticmethod
+    def of(catalogue: Catalogue) -> "Shelf":
+        """Return the catalogue's shelf, which is sorted only once."""
+        if catalogue not in _SHELVES:
+            _SHELVES[catalogue] = Shelf(catalogue)
+        return _SHELVES[catalogue]
+
+    def __len__(self) -> int:
+        return len(self.files)
+
+    def first_within(self, start: int, size: float) -> int:
+        """Return the first position from `start` with a file up to `size`, or else the end."""
+        while start < len(self):
+            if self.sizes.item(start) <= size:
+                return start
+            block = start // _BLOCK + 1
+            found = np.flatnonzero(self.sizes[start : block * _BLOCK] <= size)
+            if len(found):
+                return start + int(found[0])
+            later = np.flatnonzero(self._smallest[block:] <= size)
+            start = (block + int(later[0])) * _BLOCK if len(later) else len(self)
+        return len(self)
+
+
+class Ruler:
+    """Measures sizes in whole units, so fine that adding and taking them away is exact."""
+
+    def __init__(self, capacity: float) -> None:
+        half_step = math.ulp(capacity) / 2
+        self.unit = half_step / 2**20
+        self._too_large = 2 * capacity
+        self.limit = self.units(capacity) + self.units(half_step)
+        """The most units that fit."""
+        if capacity + half_step > capacity:
+            self.limit -= 1
+
+    def units(self, size: float) -> int:
+        """Return a size in units, rounded up. One far over the capacity is only too large."""
+        return math.ceil(min(size, self._too_large) / self.unit)
+
+
+def fits(catalogue: Catalogue, files: Iterable[int], capacity: float) -> bool:
+    """Say whether a cache of this capacity can hold these files."""
+    sizes = catalogue.sizes
+    return math.fsum(1.0 if sizes is None else sizes.item(file) for file in files) <= capacity

@@ -1,0 +1,104 @@
+import math
+from itertools import combinations
+
+import numpy as np
+import pytest
+
+from cachefleet.game import knapsack
+from cachefleet.game.catalogue import Catalogue
+from cachefleet.game.knapsack import best_packing, search
+from cachefleet.game.shelf import Shelf
+
+SIZES = {
+    "log-normal": lambda rng, count: rng.lognormal(-0.5, 1, count),
+    "tenths": lambda rng, count: rng.integers(1, 20, count) / 10,
+    "whole": lambda rng, count: rng.integers(1, 4, count).astype(float),
+    "equal": lambda rng, count: np.full(count, 0.7),
+    "wild": lambda rng, count: rng.lognormal(0, 8, count),
+}
+
+
+def zipf_with(sizes, exponent=1.0):
+    return Catalogue(Catalogue.zipf(len(sizes), exponent).weights, np.asarray(sizes, dtype=float))
+
+
+def table_optimum(values, sizes, capacity):
+    """The textbook dynamic programme over whole sizes."""
+    best = np.zeros(capacity + 1)
+    for value, size in zip(values, sizes.astype(int), strict=True):
+        if size <= capacity:
+            best[size:] = np.maximum(best[size:], best[:-size] + value)
+    return best[-1]
+
+
+@pytest.mark.parametrize("kind", SIZES)
+def test_agrees_with_brute_force(kind):
+    rng = np.random.default_rng(1)
+    for _ in range(150):
+        count, capacity = int(rng.integers(1, 10)), int(rng.integers(1, 6))
+        catalogue = zipf_with(SIZES[kind](rng, count), rng.choice([0, 0.6, 1.5]))
+        values = catalogue.weights * 0.3 * rng.choice([0, 1, 1, rng.random()], count)
+        best = max(
+            values[list(files)].sum()
+            for length in range(count + 1)
+            for files in combinations(range(count), length)
+            if math.fsum(catalogue.sizes[list(files)]) <= capacity
+        )
+        files, proven = search(catalogue, capacity, 0.3, values.item)
+        assert proven
+        assert math.fsum(catalogue.sizes[list(files)]) <= capacity
+        assert values[list(files)].sum() == pytest.approx(best, rel=1e-12)
+
+
+@pytest.mark.parametrize("capacity", [40, 500, 5000])
+def test_agrees_with_a_table_on_thousands_of_files(capacity):
+    rng = np.random.default_rng(capacity)
+    for _ in range(5):
+        catalogue = zipf_with(np.ceil(rng.lognormal(3.5, 1, 3000)), 0.8)
+        values = catalogue.weights * np.where(np.arange(3000) < 200, rng.random(3000), 1)
+        files = list(best_packing(catalogue, capacity, 1.0, values.item))
+        assert catalogue.sizes[files].sum() <= capacity
+        assert values[files].sum() == pytest.approx(
+            table_optimum(values, catalogue.sizes, capacity), rel=1e-12
+        )
+
+
+@pytest.mark.parametrize(
+    ("sizes", "capacity", "count"),
+    [([0.1] * 40, 3, 30), ([1, 1, 1 + 1e-15], 3, 2), ([4, 5], 3, 0), ([3, 1e-30], 3, 2)],
+)
+def test_the_last_bit_decides_what_fits(sizes, capacity, count):
+    catalogue = zipf_with(sizes)
+    assert len(best_packing(catalogue, capacity, 1.0, catalogue.weights.item)) == count
+
+
+def test_of_equal_files_it_takes_the_more_popular():
+    assert best_packing(zipf_with([1.0] * 9), 3, 1.0, lambda file: 0.001) == (0, 1, 2)
+
+
+@pytest.mark.parametrize("spread", [0.1, 1, 2])
+def test_few_of_a_million_files_are_valued(spread):
+    catalogue = zipf_with(np.random.default_rng(0).lognormal(-(spread**2) / 2, spread, 10**6))
+    asked = []
+    files, proven = search(
+        catalogue, 20, 1.0, lambda file: asked.append(file) or catalogue.weights.item(file)
+    )
+    assert proven
+    assert len(asked) < len(files) + 300
+
+
+def test_a_search_cut_short_says_so_and_loses_less_than_one_file(monkeypatch):
+    monkeypatch.setattr(knapsack, "WORK_LIMIT", 100)
+    sizes = 2.0 * np.random.default_rng(0).integers(50, 100, 300)
+    catalogue = Catalogue(sizes / sizes.sum(), sizes)  # a subset sum that can't be met
+    files, proven = search(catalogue, 2001, 1.0, catalogue.weights.item)
+    assert not proven
+    assert 2001 - sizes.min() < sizes[list(files)].sum() <= 2001
+
+
+def test_the_shelf_finds_the_next_small_file_across_blocks():
+    rng = np.random.default_rng(0)
+    shelf = Shelf(zipf_with(rng.lognormal(0, 1, 5000)))
+    for start, size in zip(rng.integers(0, 5001, 200), rng.lognormal(-2, 1, 200), strict=True):
+        expected = next((i for i in range(start, 5000) if shelf.sizes[i] <= size), 5000)
+        assert shelf.first_within(int(start), size) == expected

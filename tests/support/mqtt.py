@@ -1,0 +1,154 @@
+"""Real brokers and processes for tests, all on loopback."""
+
+import asyncio
+import json
+import subprocess
+import sys
+import time
+from contextlib import asynccontextmanager, contextmanager, suppress
+
+import pytest
+
+from cachefleet.agents.agent import Agent
+from cachefleet.broker.address import Address
+from cachefleet.broker.codec import Codec
+from cachefleet.broker.connection import Dialling
+from cachefleet.broker.local import find_mosquitto
+from cachefleet.coordinator.service import Coordinator
+from cachefleet.logs import LogOptions, Logs
+
+needs_mosquitto = pytest.mark.skipif(not find_mosquitto(), reason="Mosquitto is not installed")
+both_brokers = pytest.mark.parametrize(
+    "kind", ["embedded", pytest.param("mosquitto", marks=needs_mosquitto)]
+)
+COMMAND = [sys.executable, "-m", "cachefleet"]
+PATIENCE = 120
+
+
+def cli(*words, **keywords):
+    return subprocess.run(
+        [*COMMAND, *map(str, words)], capture_output=True, text=True, timeout=200, **keywords
+    )
+
+
+@contextmanager
+def process(*words, program=COMMAND, **keywords):
+    """Run a command beside the test, and make sure that it ends with it."""
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen([*program, *map(str, words)], **pipes | keywords) as child:
+        try:
+            yield child
+        finally:
+            child.kill()
+
+
+def read_events(folder):
+    path = folder / "events.jsonl"
+    lines = path.read_text().splitlines(keepends=True) if path.exists() else []
+    return [json.loads(line) for line in lines if line.endswith("\n")]
+
+
+async def until(condition):
+    deadline = time.monotonic() + PATIENCE
+    while not condition():
+        assert time.monotonic() < deadline, "the condition never came true"
+        await asyncio.sleep(0.02)
+
+
+class Fleet:
+    """Agents and coordinators in the test's own loop, started and stopped one by one."""
+
+    def __init__(self, scenario, address, folder=None):
+        self.scenario, self.tasks = scenario, {}
+        self.dialling = Dialling(address, patience=PATIENCE)
+        self.logs = Logs(scenario, LogOptions(), folder)
+
+    def start(self, *numbers, address=None):
+        dialling = Dialling(address, patience=PATIENCE) if address else self.dialling
+        for number in numbers or range(len(self.scenario.ids)):
+            codec, log = Codec(self.scenario), self.logs.of(number)
+            agent = Agent(self.scenario, number, dialling, "default", codec, log)
+            agent.begin(time.time())
+            self.tasks[number] = asyncio.create_task(agent.run())
+
+    def watch(self, *listeners):
+        coordinator = Coordinator(
+            self.scenario, self.dialling, "default", self.logs.coordinator, listeners
+        )
+        coordinator.begin(time.time())
+        self.tasks[coordinator] = asyncio.create_task(coordinator.run())
+        return coordinator
+
+    async def stop(self, *keys):
+        tasks = [self.tasks.pop(key) for key in keys or list(self.tasks)]
+        for task in tasks:
+            task.cancel()
+        for task in tasks:
+            with suppress(asyncio.CancelledError):
+                await task
+
+    async def __aenter__(self):
+        return self
+
+    async def __aexit__(self, *_):
+        await self.stop()
+
+
+async def verdict(coordinator, live):
+    """Wait for "converged" with this many live stations, and return the result."""
+    observer = coordinator.observer
+    await until(lambda: observer.finished and observer.proof.live == live)
+    return observer.result(time.time())
+
+
+class Tap:
+    """Sits at a broker's door, and reads every packet with a parser of its own."""
+
+    def __init__(self, broker):
+        self.published, self.delivered, self.wills = [], [], set()
+        self.frozen = False
+        self._broker, self._writers = broker, []
+
+    def cut(self):
+        for writer in self._writers:
+            writer.transport.abort()
+
+    async def serve(self, reader, writer):
+        from_broker, to_broker = await asyncio.open_connection(self._broker.host, self._broker.port)
+        self._writers += (writer, to_broker)
+        who = []
+        await asyncio.gather(
+            self._relay(reader, to_broker, who, self.published),
+            self._relay(from_broker, writer, who, self.delivered),
+        )
+
+    async def _relay(self, reader, writer, who, log):
+        with suppress(asyncio.IncompleteReadError, ConnectionError):
+            while True:
+                head = await reader.readexactly(2)
+                while head[-1] & 0x80:
+                    head += await reader.readexactly(1)
+                length = sum((byte & 0x7F) << 7 * place for place, byte in enumerate(head[1:]))
+                body = await reader.readexactly(length)
+                if head[0] >> 4 == 1:
+                    who.append(body[12 : 12 + int.from_bytes(body[10:12])].decode())
+                    self.wills |= set(who) if body[7] & 4 else set()
+                elif head[0] >> 4 == 3:
+                    end = 2 + int.from_bytes(body[:2])
+                    log.append((who[0], body[2:end].decode(), body[end + 2 * bool(head[0] & 6) :]))
+                if not self.frozen:
+                    writer.write(head + body)
+        if not self.frozen:
+            writer.close()
+
+
+@asynccontextmanager
+async def tapped(broker):
+    tap = Tap(broker)
+    server = await asyncio.start_server(tap.serve, "127.0.0.1", 0)
+    tap.address = Address("127.0.0.1", server.sockets[0].getsockname()[1])
+    try:
+        yield tap
+    finally:
+        server.close()
+        tap.cut()
