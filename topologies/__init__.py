@@ -1,0 +1,1 @@
+"""Scenario files, site and popularity readers, layouts and coverage geometry."""

@@ -1,0 +1,117 @@
+"""From sites to regions. docs/geometry.md gives the methods, their accuracy and the limits."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ..game.arrays import Floats, Ints, offsets_of
+from ..game.errors import InputError
+from ..game.regions import Regions
+from .arrangement import Arrangement
+from .footprints import check_stations
+from .overlaps import MAX_MEMBERSHIPS, check_limit
+from .pieces import Mask, Pieces, pair_codes
+from .sites import Sites, Users
+from .torus import Unrolled
+
+_UNMERGED_MEMBERSHIPS = 2**23
+
+
+def cover(sites: Sites, area: Any | None = None, users: Users | None = None) -> Regions:
+    """Cut the stations' coverage, within the Shapely geometry `area` if given, into regions.
+
+    A region's share is its part of the covered area or, with `users`, of the covered users' weight.
+    `area` and `users` are in the sites' coordinates.
+    """
+    arrangement, torus = _arrange(sites, area)
+    pieces, pairs = arrangement.regions()
+    if torus:
+        pieces, pairs = torus.rolled(torus.once(pieces)), torus.rolled_pairs(pairs)
+    if not len(pieces):
+        raise InputError(
+            "the stations cover nothing; check their shapes and radii"
+            if area is None
+            else "no station covers any of the service area; check that both are in the same "
+            "place and coordinates, or use a larger --radius"
+        )
+    covered_area = float(pieces.amounts.sum())
+    if users is not None:
+        del pieces
+        pieces = _among_neighbours(_user_pieces(arrangement, torus, users), pairs)
+    shares = pieces.amounts / pieces.amounts.sum()
+    offsets = offsets_of(pieces.depths)
+    return Regions(len(sites), offsets, pieces.members, shares, pairs, covered_area)
+
+
+def uncovered_users(sites: Sites, users: Users, area: Any | None = None) -> Mask:
+    """Mark the users that `cover` leaves out: beyond every station, or outside `area`."""
+    uncovered = np.ones(len(users.x), dtype=np.bool_)
+    for points, _ in _covering(*_arrange(sites, area), users):
+        uncovered[points] = False
+    return uncovered
+
+
+def _arrange(sites: Sites, area: Any | None) -> tuple[Arrangement, Unrolled | None]:
+    check_stations(sites)
+    if sites.torus is None:
+        return Arrangement(sites, area), None
+    torus = Unrolled(sites, *sites.torus)
+    return Arrangement(torus.sites, None if area is None else torus.repeated(area)), torus
+
+
+def _covering(
+    arrangement: Arrangement, torus: Unrolled | None, users: Users
+) -> Iterator[tuple[Ints, Ints]]:
+    x, y = torus.wrapped(users.x, users.y) if torus else (users.x, users.y)
+    return arrangement.covering(x, y)
+
+
+def _user_pieces(arrangement: Arrangement, torus: Unrolled | None, users: Users) -> Pieces:
+    weights = _relative(users.weight)
+    parts: list[Pieces] = []
+    held, merge_at = 0, _UNMERGED_MEMBERSHIPS
+    for points, stations in _covering(arrangement, torus, users):
+        distinct, numbers = np.unique(points, return_inverse=True)
+        parts.append(Pieces.of(numbers, stations, weights[distinct]).merged())
+        held += len(parts[-1].members)
+        if held > merge_at:
+            parts = [Pieces.joined(parts).merged()]
+            held = len(parts[0].members)
+            check_limit("or more region memberships", held, MAX_MEMBERSHIPS)
+            merge_at = 2 * held + _UNMERGED_MEMBERSHIPS
+    pieces = Pieces.joined(parts).merged()
+    pieces = pieces.where(pieces.amounts > 0)
+    if not len(pieces):
+        raise InputError(
+            f"no station covers a user with a weight above 0, of {len(weights):,} given; check "
+            "that --users is in the same place and coordinates, or use a larger --radius"
+        )
+    return torus.rolled(pieces) if torus else pieces
+
+
+def _relative(weights: Floats) -> Floats:
+    """Return the weights over the largest, so that their sum can't overflow."""
+    good = np.isfinite(weights) & (weights >= 0)
+    if not good.all():
+        user = int(good.argmin())
+        raise InputError(f"user {user + 1} has the weight {weights[user]:g}; give 0 or more")
+    return weights / (weights.max(initial=0) or 1)
+
+
+def _among_neighbours(pieces: Pieces, pairs: Ints) -> Pieces:
+    """Give a user on the line where two stations only touch to the earlier of them."""
+    shared = pieces.pairs()
+    strangers = shared[~np.isin(pair_codes(*shared.T), pair_codes(*pairs.T))]
+    if not len(strangers):
+        return pieces
+    earlier: dict[int, set[int]] = {}
+    for first, second in strangers.tolist():
+        earlier.setdefault(second, set()).add(first)
+    owners, starts = pieces.owners, pieces.starts
+    keep = np.ones(len(owners), dtype=np.bool_)
+    for entry in np.flatnonzero(np.isin(pieces.members, strangers[:, 1])).tolist():
+        before = slice(starts[owners[entry]], entry)
+        kept = pieces.members[before][keep[before]].tolist()
+        keep[entry] = earlier[int(pieces.members[entry])].isdisjoint(kept)
+    return Pieces.of(owners[keep], pieces.members[keep], pieces.amounts).merged()

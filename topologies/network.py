@@ -1,0 +1,130 @@
+"""From the [stations] and [catalogue] tables to sites, regions and files."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from ..game.catalogue import Catalogue
+from ..game.errors import InputError
+from ..game.regions import Regions
+from .coverage import cover, uncovered_users
+from .demand import read_area, read_users
+from .digest import Digest
+from .findings import Findings
+from .layouts import generate
+from .popularity import build_catalogue
+from .reference_systems import ReferenceSystem
+from .selection import merge_masts
+from .site_list import read_sites
+from .site_settings import DEFAULT_RADIUS, CatalogueSettings, StationSettings
+from .sites import Sites, SkippedRow, Users
+
+_LAYOUT_ONLY = ("count", "density", "spacing", "layout_seed")
+_SITE_LIST_ONLY = (
+    *("beam_width", "crs", "columns", "sheet"),
+    *("where", "bbox", "near", "within", "nearest", "merge_within"),
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """What was read, and the regions that follow from it.
+
+    `digest` is equal for equal inputs on any machine, however the files were saved. `notes`,
+    `warnings` and `skipped` gather those of every input.
+    """
+
+    sites: Sites
+    regions: Regions
+    catalogue: Catalogue
+    digest: str
+    notes: Sequence[str] = ()
+    warnings: Sequence[str] = ()
+    skipped: Sequence[SkippedRow] = ()
+    users: Users | None = None
+
+
+def build_network(stations: StationSettings, catalogue: CatalogueSettings) -> Network:
+    """Read or generate everything that the two tables describe."""
+    findings = Findings()
+    sites, system = _sites(stations, findings)
+    digest = Digest(sites.geographic)
+    # Before merging, as the corners of a union of sectors depend on the version of GEOS.
+    digest.add_sites(sites)
+    if stations.merge_within is not None:
+        sites = merge_masts(sites, stations.merge_within, findings)
+        digest.add("merged", (float(stations.merge_within), list(sites.ids)))
+    sites = replace(
+        sites,
+        notes=tuple(findings.notes),
+        warnings=tuple(findings.warnings),
+        skipped=tuple(findings.skipped),
+    )
+    area = users = None
+    if stations.area is not None:
+        area = read_area(stations.area, stations, sites, system, findings)
+        digest.add_polygon("area", area)
+    if stations.users is not None:
+        users = read_users(stations.users, stations, sites, system, findings)
+        digest.add_users(users)
+    elif stations.user_columns:
+        raise InputError("--user-columns describes a table of users; add --users")
+    files = build_catalogue(catalogue, stations, findings)
+    digest.add_catalogue(files, catalogue)
+    try:
+        regions = cover(sites, area, users)
+    except InputError as error:
+        # Degrees taken for metres pile all stations on one spot, and that is what needs mending.
+        causes = [warning for warning in findings.warnings if "--crs" in warning]
+        raise InputError(". ".join([str(error).rstrip("."), *causes])) from None
+    if len(sites.ids) > 1 and not len(regions.pairs):
+        findings.warnings.append(
+            "no two stations overlap, so none can cooperate; radii are in metres"
+        )
+    if users is not None and (outside := uncovered_users(sites, users, area)).any():
+        share = users.weight[outside].sum() / users.weight.sum()
+        findings.warnings.append(
+            f"{outside.sum():,} of {len(outside):,} users, with {share:.1%} of the demand, are "
+            "outside the coverage; hit probabilities are for the others"
+        )
+    return Network(
+        sites=sites,
+        regions=regions,
+        catalogue=files,
+        digest=str(digest),
+        notes=tuple(findings.notes),
+        warnings=tuple(findings.warnings),
+        skipped=tuple(findings.skipped),
+        users=users,
+    )
+
+
+def _sites(stations: StationSettings, findings: Findings) -> tuple[Sites, ReferenceSystem | None]:
+    if stations.layout is None:
+        if stations.file is None:
+            raise InputError(
+                'There are no stations. Under [stations], give file = "sites.csv" or a layout'
+            )
+        for name in _LAYOUT_ONLY:
+            if name in stations.model_fields_set:
+                option = "--" + name.replace("_", "-")
+                findings.warnings.append(
+                    f"{option} has no effect, as a site list gives the stations"
+                )
+        return read_sites(stations.file, stations, findings)
+    for name in _SITE_LIST_ONLY:
+        if getattr(stations, name) not in (None, ()):
+            option = "--" + name.replace("_", "-")
+            raise InputError(f"{option} applies to a site list, not to a layout; leave it out")
+    if stations.file is not None:
+        findings.warnings.append(f"{stations.file.name} is not read, as a layout is set too")
+    sites = generate(
+        stations.layout,
+        stations.count,
+        stations.radius or DEFAULT_RADIUS,
+        density=stations.density,
+        spacing=stations.spacing,
+        seed=stations.layout_seed,
+    )
+    findings.notes.extend(sites.notes)
+    findings.warnings.extend(sites.warnings)
+    return sites, None

@@ -1,0 +1,51 @@
+"""The rules' names, and the [annealing] table: the parameters of `ssa`, `dsa` and `meanfield`."""
+
+from pathlib import Path
+
+from pydantic import Field
+
+from .section import Section
+
+_WAKES = {"robr": 0, "rrbr": 0, "ssa": 300, "dsa": 94, "meanfield": 60}
+_WAKES_OF_OTHER_RULES = 100
+
+
+def rule_names() -> tuple[str, ...]:
+    """Return the built-in rules, and then one for each further module in the rules' folder."""
+    folder = Path(__file__).parents[1] / "agents" / "rules"
+    modules = sorted(path.stem for path in folder.glob("[a-z]*.py") if path.stem.isidentifier())
+    return (*_WAKES, *(name for name in modules if name not in (*_WAKES, "base")))
+
+
+class AnnealingSettings(Section):
+    """How the annealing rules cool."""
+
+    anneal_wakes: int | None = Field(
+        None,
+        ge=1,
+        le=10**9,
+        description="wake-ups that each station spends annealing (default: "
+        + ", ".join(f"{wakes} for {rule}" for rule, wakes in _WAKES.items() if wakes)
+        + ")",
+    )
+    ssa_d: float | None = Field(
+        None,
+        gt=0,
+        description="ssa: d in the temperature d / log(t + 1) (default: scaled to each station)",
+    )
+    ssa_p: float = Field(
+        0.5, ge=0, le=1, description="ssa: probability of proposing the best response"
+    )
+    dsa_tau: float | None = Field(
+        None,
+        gt=0,
+        lt=0.5,
+        description="dsa: the first τ, lowered to capacity / files if it is more "
+        "(default: a third of that)",
+    )
+    dsa_shrink: float = Field(0.001, gt=0, le=1, description="dsa: the last τ over the first")
+
+    def wakes(self, rule: str) -> int:
+        """Return how many wake-ups a station spends annealing under this rule."""
+        default = _WAKES.get(rule, _WAKES_OF_OTHER_RULES)
+        return default and (self.anneal_wakes or default)

@@ -1,0 +1,176 @@
+"""A scenario: its settings, and everything that follows from them."""
+
+import hashlib
+import math
+from functools import cached_property
+from pathlib import Path
+
+from ..game.errors import InputError
+from ..game.game import Game
+from .network import Network, build_network
+from .scenario_file import read_settings, suggest, tables_of, validate
+from .settings import DEFAULT_CAPACITY, FaultChange, Settings
+from .timeline import build_timeline
+
+_EARTH_RADIUS_KM = 6371.0
+_REPEATS_A_SECOND = 500
+_LARGEST_CAPACITY = 100_000
+
+
+class Scenario:
+    """Stations, files and settings, read and checked. Make one with `load_scenario`."""
+
+    def __init__(self, name: str, settings: Settings, network: Network) -> None:
+        self.name = name
+        self.settings = settings
+        self.network = network
+        self.ids = network.sites.ids
+        self.game = Game(
+            network.regions, network.catalogue, self._capacities(), settings.agents.epsilon
+        )
+        self.timeline = build_timeline(settings.events, network.catalogue, self.station)
+        self._check_references()
+
+    def __repr__(self) -> str:
+        return f"<Scenario {self.name}: {len(self.ids)} stations, {len(self.game.catalogue)} files>"
+
+    def with_settings(self, **changes: object) -> "Scenario":
+        """Return this scenario with some settings changed, reading its files only if needed."""
+        settings = validate(tables_of(self.settings), changes, self.name)
+        old, new = self.settings, settings
+        same = (old.stations, old.catalogue) == (new.stations, new.catalogue)
+        network = self.network if same else build_network(new.stations, new.catalogue)
+        scenario = Scenario(self.name, settings, network)
+        if same:
+            scenario.game.share_geometry(self.game)
+        return scenario
+
+    @cached_property
+    def index(self) -> dict[str, int]:
+        """Each station's position in the site list."""
+        return {name: station for station, name in enumerate(self.ids)}
+
+    def station(self, name: str, where: str) -> int:
+        """Return the position of the station that the user named at `where`."""
+        if name not in self.index:
+            hint = suggest(name, self.ids[:5000]) or f" Its ids start {', '.join(self.ids[:3])}."
+            raise InputError(f"{where}: {self.name} has no station {name!r}.{hint}")
+        return self.index[name]
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Equal for two processes exactly when they play the same game by the same protocol."""
+        agents = self.settings.agents
+        parts = (
+            self.network.digest,
+            self.game.capacities,
+            (agents.rule, agents.guard, float(agents.epsilon)),
+            [event.description for event in self.timeline],
+        )
+        return hashlib.sha256(repr(parts).encode()).hexdigest()[:12]
+
+    def wake(self, station: int) -> float:
+        """Return the mean time between a station's wake-ups."""
+        agents = self.settings.agents
+        return agents.wakes.get(self.ids[station], agents.wake)
+
+    def distance_km(self, first: int, second: int) -> float:
+        """Return the distance between two stations; on a sphere, for degrees."""
+        sites = self.network.sites
+        dx, dy = abs(sites.x[first] - sites.x[second]), abs(sites.y[first] - sites.y[second])
+        if sites.geographic:
+            squeeze = math.prod(math.cos(math.radians(sites.y[end])) for end in (first, second))
+            across, along = math.sin(math.radians(dx) / 2), math.sin(math.radians(dy) / 2)
+            return 2 * _EARTH_RADIUS_KM * math.asin(math.sqrt(along**2 + squeeze * across**2))
+        if sites.torus is not None:
+            dx, dy = min(dx, sites.torus[0] - dx), min(dy, sites.torus[1] - dy)
+        return math.hypot(dx, dy) / 1000
+
+    @cached_property
+    def heartbeat(self) -> float:
+        """The time between repeats.
+
+        The default is long enough that repeats rarely overtake what they repeat, which would
+        shorten the delay under study, and that they don't load the broker.
+        """
+        agents = self.settings.agents
+        deliveries = 2 * (len(self.game.regions.pairs) + len(self.ids))
+        load = min(deliveries / _REPEATS_A_SECOND, 60.0)
+        return agents.heartbeat or max(2.0, 5 * agents.wake, 3 * self._longest_mean_delay, load)
+
+    @cached_property
+    def time_limit(self) -> float:
+        """When to give up, on the run's own clock."""
+        agents, network = self.settings.agents, self.settings.network
+        if self.settings.run.time_limit is not None:
+            return self.settings.run.time_limit
+        annealing = self.settings.annealing.wakes(agents.rule)
+        loss = max(network.loss, *(change.loss or 0 for change in self._fault_changes), 0)
+        hop = self._longest_mean_delay + min(4 * loss, 2) * self.heartbeat
+        # Unguarded play settles soon or never; turns and guards pass along chains of stations.
+        patient = agents.guard != "none" or agents.rule == "rrbr"
+        disturbances = [event.at for event in self.timeline]
+        disturbances += [partition.end or 0 for partition in network.partition]
+        return (
+            max(disturbances, default=0)
+            + max([agents.wake, *agents.wakes.values()]) * (200 + 3 * annealing)
+            + hop * (3000 + 10 * annealing if patient else 100)
+            + 10 * (self.heartbeat + network.coordinator_delay.mean)
+        )
+
+    @property
+    def _fault_changes(self) -> list[FaultChange]:
+        return [*self.settings.network.links, *self.settings.events]
+
+    @cached_property
+    def _longest_mean_delay(self) -> float:
+        network = self.settings.network
+        delays = [network.delay, *(change.delay for change in self._fault_changes)]
+        longest_link_km = 2 * float(self.network.sites.radius.max()) / 1000
+        return max(d.mean for d in delays if d is not None) + network.delay_per_km * longest_link_km
+
+    def _capacities(self) -> list[int]:
+        listed, given = self.network.sites.capacity, self.settings.agents.capacity
+        if given is not None or listed is None:
+            capacities = [given or DEFAULT_CAPACITY] * len(self.ids)
+        else:
+            capacities = [capacity or DEFAULT_CAPACITY for capacity in listed.tolist()]
+        largest, catalogue = max(capacities), self.network.catalogue
+        if catalogue.sizes is None and largest > len(catalogue):
+            raise InputError(
+                f"A capacity of {largest} is more than the catalogue's {len(catalogue)} files. "
+                "Lower --capacity, or give more files with --files or in the --popularity table."
+            )
+        if catalogue.sizes is None and largest > _LARGEST_CAPACITY:
+            raise InputError(
+                f"A capacity of {largest:,} is past the limit of {_LARGEST_CAPACITY:,} files, as "
+                "each placement travels in one message. Lower --capacity."
+            )
+        return capacities
+
+    def _check_references(self) -> None:
+        network, limit = self.settings.network, self.settings.run.time_limit
+        for name in self.settings.agents.wakes:
+            self.station(name, "agents.wakes")
+        for partition in network.partition:
+            for name in partition.stations:
+                self.station(name, "partition")
+        for number, link in enumerate(network.links, 1):
+            names = (link.sender, link.receiver, link.station)
+            ends = [self.station(n, f"network.links[{number}]") for n in names if n is not None]
+            if len(ends) == 2 and ends[1] not in self.game.regions.neighbours[ends[0]]:
+                raise InputError(
+                    f"network.links[{number}]: {link.sender!r} and {link.receiver!r} don't "
+                    "overlap, so there is no link between them."
+                )
+        if limit is not None and self.timeline and self.timeline[-1].at >= limit:
+            raise InputError(
+                f"The event at {self.timeline[-1].at:g}s comes after the run has ended. "
+                "Raise --time-limit."
+            )
+
+
+def load_scenario(source: str | Path, **settings: object) -> Scenario:
+    """Load a bundled scenario, a scenario file or a site list. Settings are named as options."""
+    read = read_settings(source, settings)
+    return Scenario(Path(source).name, read, build_network(read.stations, read.catalogue))

@@ -1,0 +1,156 @@
+"""Reading scenario files into validated settings, and writing them out again."""
+
+import re
+import shutil
+import tomllib
+from collections.abc import Iterable, Mapping
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any, get_args
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from ..game.errors import InputError
+from .section import Section
+from .settings import SECTION_OF, SECTIONS, EventSettings, LinkFaults, Partition, Settings
+from .text import read_text
+
+BUNDLED = Path(__file__).parent / "bundled"
+_NESTED_TABLES: dict[str, type[Section]] = {
+    "events": EventSettings,
+    "links": LinkFaults,
+    "partition": Partition,
+}
+_TOML_HINTS = {
+    r"^\s*```": "Remove the Markdown fence.",
+    r"[\u00a0\u2000-\u200d\u202f\u3000\ufeff]": "Retype the line: it has a no-break space.",
+    r"\\": "Write a path with / instead of \\, or put it in 'single quotes'.",
+    r"=\s*-?\d+,\d": "Write numbers with a decimal point, and no thousands separator.",
+}
+_INPUT_FILES = [
+    (section, name)
+    for section, model in SECTIONS.items()
+    for name, field in model.model_fields.items()
+    if Path in get_args(field.annotation)
+]
+
+
+def bundled_names() -> list[str]:
+    """Return the names of the scenarios that come with the package."""
+    return sorted(path.stem for path in BUNDLED.glob("*.toml"))
+
+
+def read_settings(source: str | Path, overrides: Mapping[str, object]) -> Settings:
+    """Read a bundled scenario, a TOML file or a bare site list, and lay `overrides` over it."""
+    path = Path(source)
+    if str(source) in bundled_names() and not path.is_file():
+        path = BUNDLED / f"{source}.toml"
+    elif (stored := path / "scenario" / "scenario.toml").is_file():
+        raise InputError(f"{source} is a run record. To play it again, give {stored}.")
+    elif not path.exists():
+        raise InputError(
+            f"{source}: no such file.{suggest(str(source), bundled_names())} Give a site list, "
+            f"a scenario file or a bundled scenario ({', '.join(bundled_names())})."
+        )
+    tables = _read_tables(path) if path.suffix.lower() == ".toml" else {"stations": {"file": path}}
+    return validate(tables, overrides, str(source))
+
+
+def validate(tables: Mapping[str, Any], overrides: Mapping[str, object], source: str) -> Settings:
+    """Check the tables of a scenario, with `overrides` named as options are."""
+    merged: dict[str, Any] = {section: {} for section in SECTIONS} | dict(tables)
+    for section in SECTIONS:
+        if not isinstance(merged[section], Mapping):
+            raise InputError(f"{source}: `{section}` must be a table, headed [{section}].")
+    for name, value in overrides.items():
+        if name == "events":
+            merged[name] = [value] if isinstance(value, Mapping) else value
+        elif name not in SECTION_OF:
+            raise InputError(f"There is no setting `{name}`.{suggest(name, SECTION_OF)}")
+        elif value is not None:
+            merged[SECTION_OF[name]] = {**merged[SECTION_OF[name]], name: value}
+    try:
+        return Settings.model_validate(merged)
+    except ValidationError as error:
+        raise InputError(_explain(error.errors()[0], source, overrides)) from None
+
+
+def tables_of(settings: Settings) -> dict[str, Any]:
+    """Return the tables that validate to these settings again."""
+    return {"format": settings.format} | settings.model_dump(
+        mode="json", exclude_none=True, exclude_unset=True
+    )
+
+
+def write_scenario(settings: Settings, folder: Path) -> Path:
+    """Write `scenario.toml` and copies of the files that it reads, so that the folder can move."""
+    import tomli_w
+
+    folder.mkdir(parents=True, exist_ok=True)
+    tables = tables_of(settings)
+    for section, name in _INPUT_FILES:
+        if name in tables[section]:
+            original = Path(tables[section][name])
+            suffixes = original.suffixes[-2:] if original.suffix == ".gz" else [original.suffix]
+            copy = folder / f"{section}-{name}{''.join(suffixes)}"
+            if not (copy.exists() and copy.samefile(original)):
+                shutil.copyfile(original, copy)
+            tables[section][name] = copy.name
+    path = folder / "scenario.toml"
+    path.write_text(tomli_w.dumps({k: v for k, v in tables.items() if v}), encoding="utf-8")
+    return path
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """Return a sentence that offers the nearest known word, if any is near."""
+    return "".join(f" Did you mean `{match}`?" for match in get_close_matches(word, list(known), 1))
+
+
+def _read_tables(path: Path) -> dict[str, Any]:
+    text = read_text(path).replace("\r\n", "\n").replace("\r", "\n")
+    try:
+        tables = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path} is not valid TOML: {error}. {_toml_hint(text, error)}") from None
+    if tables.get("format", 1) != 1:
+        raise InputError(f"{path} has format {tables['format']!r}; upgrade cachefleet to read it.")
+    for section, name in _INPUT_FILES:
+        table = tables.get(section)
+        if isinstance(table, dict) and isinstance(table.get(name), str):
+            table[name] = path.parent / Path(table[name]).expanduser()
+    return tables
+
+
+def _toml_hint(text: str, error: tomllib.TOMLDecodeError) -> str:
+    place = re.search(r"at line (\d+)", str(error))
+    line = text.split("\n")[int(place[1]) - 1] if place else ""
+    for pattern, hint in _TOML_HINTS.items():
+        if re.search(pattern, line):
+            return hint
+    return 'Write one `key = value` on a line, with text in straight quotes, as in wake = "1s".'
+
+
+def _explain(error: ErrorDetails, source: str, overrides: Mapping[str, object]) -> str:
+    location = error["loc"]
+    words = [part for part in location if isinstance(part, str)]
+    if len(words) > 1 and words[0] in SECTIONS and overrides.get(words[1]) is not None:
+        where = f"--{words[1].replace('_', '-')}"
+    else:
+        path = "".join(f"[{p + 1}]" if isinstance(p, int) else f".{p}" for p in location)
+        where = f"{source}: {path.lstrip('.')}"
+    if error["type"] == "extra_forbidden":
+        return f"{where} is not a known key.{_hint_for_key(words)}"
+    if error["type"] == "missing":
+        return f"{where} is missing."
+    problem = error["msg"].removeprefix("Value error, ").replace("Input should", "it must", 1)
+    given = "" if isinstance(error["input"], Mapping) else f" is {str(error['input'])[:80]!r}"
+    return f"{where}{given}: {problem.rstrip('.')}."
+
+
+def _hint_for_key(words: list[str]) -> str:
+    *tables, key = words
+    if key in SECTION_OF and (not tables or tables[-1] in SECTIONS):
+        return f" It belongs under [{SECTION_OF[key]}]."
+    known = {**SECTIONS, **_NESTED_TABLES}.get(tables[-1] if tables else "", Settings).model_fields
+    return suggest(key, known) or f" The keys here are {', '.join(known)}."
