@@ -1,0 +1,1 @@
+"""Topics, messages, the MQTT connection, link faults and local brokers."""

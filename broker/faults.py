@@ -1,0 +1,148 @@
+"""Link faults: the one model that the MQTT fleet and the virtual-time engine both apply."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
+from random import Random
+from typing import Any, NamedTuple
+
+from ..topologies.durations import Delay
+from ..topologies.scenario import Scenario
+from ..topologies.settings import FaultChange, Partition
+from .messages import Control
+
+
+def sampler(delay: Delay, random: Random) -> Callable[[], float]:
+    """Return a function that draws one delay."""
+    mean, spread, uniform, log = delay.mean, delay.spread, random.random, math.log
+    if delay.kind == "constant" or mean == 0:
+        return lambda: mean
+    if delay.kind == "uniform":
+        return partial(random.uniform, mean - spread, mean + spread)
+    if delay.kind == "exp":
+        return lambda: -mean * log(1.0 - uniform())
+    if delay.kind == "lognormal":
+        return partial(random.lognormvariate, log(mean) - spread**2 / 2, spread)
+    shortest = mean * (spread - 1) / spread
+    return lambda: shortest * random.paretovariate(spread)
+
+
+class _Link(NamedTuple):
+    draw: Callable[[], float]
+    loss: float
+    duplicate: float
+    fifo: bool
+    distance_delay: float = 0.0
+
+
+class Links:
+    """Decides when, and how often, each message reaches each receiver.
+
+    `origin` is the start of the run, from which the scenario's partitions are timed. `instant`
+    says that every message arrives once and at once.
+    """
+
+    def __init__(self, scenario: Scenario, random: Random, origin: float = 0.0) -> None:
+        self._scenario = scenario
+        self._random = random
+        self._network = network = scenario.settings.network
+        self._scheduled = {name: getattr(network, name) for name in FaultChange.model_fields}
+        self._injected: dict[str, Any] = {}
+        self._scheduled_cuts = self._resolve(network.partition, origin)
+        self._cuts = self._scheduled_cuts
+        self._uneven = bool(network.links or network.delay_per_km)
+        self._latest: dict[tuple[int, int], float] = {}
+        self._rebuild()
+
+    def change(self, faults: FaultChange) -> None:
+        """Apply a timed event. It outranks earlier injections of the same fault."""
+        self._scheduled |= faults.changes()
+        self._injected = {k: v for k, v in self._injected.items() if k not in faults.changes()}
+        self._rebuild()
+
+    def inject(self, control: Control) -> None:
+        """Lay injected faults over the scenario's, in place of those injected before."""
+        self._injected = control.faults.changes()
+        self._cuts = self._scheduled_cuts + self._resolve(control.partition, control.partitioned_at)
+        self._rebuild()
+
+    def arrivals(
+        self, sender: int, receivers: Iterable[int], now: float
+    ) -> list[tuple[float, int]]:
+        """Return (time, receiver) for each copy of a message that arrives."""
+        if self._delay_only:
+            draw = self._usual.draw
+            return [(now + draw(), receiver) for receiver in receivers]
+        arrivals, chance = [], self._random.random
+        for receiver in receivers:
+            link = self._link(sender, receiver)
+            if self._is_cut(sender, receiver, now) or (link.loss and chance() < link.loss):
+                continue
+            for _ in range(2 if link.duplicate and chance() < link.duplicate else 1):
+                arrivals.append((self._arrival(link, sender, receiver, now), receiver))
+        return arrivals
+
+    def notice_arrival(self, sender: int, receiver: int, now: float) -> float:
+        """Return when a presence notice arrives. It comes from the broker, so it is never lost."""
+        return self._arrival(self._link(sender, receiver), sender, receiver, now)
+
+    def _arrival(self, link: _Link, sender: int, receiver: int, now: float) -> float:
+        time = now + link.distance_delay + link.draw()
+        if link.fifo:
+            # Strictly later, since an event loop may run timers of equal time in any order.
+            after = self._latest.get((sender, receiver), -1.0) + 1e-5
+            time = self._latest[sender, receiver] = max(time, after)
+        return time
+
+    def _is_cut(self, sender: int, receiver: int, now: float) -> bool:
+        return any(
+            start <= now < end and (sender in side) != (receiver in side)
+            for side, start, end in self._cuts
+        )
+
+    def _link(self, sender: int, receiver: int) -> _Link:
+        if not self._uneven:
+            return self._usual
+        link = self._special.get((sender, receiver))
+        if link is None:
+            ends = self._scenario.ids[sender], self._scenario.ids[receiver]
+            faults = self._scheduled | self._injected
+            for override in self._network.links:
+                if override.station is not None:
+                    applies = override.station in ends
+                else:
+                    applies = override.sender in (None, ends[0]) and override.receiver in (
+                        None,
+                        ends[1],
+                    )
+                if applies:
+                    faults |= override.changes()
+            extra = self._network.delay_per_km * self._scenario.distance_km(sender, receiver)
+            link = self._special[sender, receiver] = self._build(faults, extra)
+        return link
+
+    def _build(self, faults: dict[str, Any], distance_delay: float = 0.0) -> _Link:
+        draw = sampler(faults["delay"], self._random)
+        return _Link(draw, faults["loss"], faults["duplicate"], faults["fifo"], distance_delay)
+
+    def _rebuild(self) -> None:
+        faults = self._scheduled | self._injected
+        self.mean_delay: float = faults["delay"].mean
+        self._usual = usual = self._build(faults)
+        self._special: dict[tuple[int, int], _Link] = {}
+        self._delay_only = not (
+            self._uneven or self._cuts or usual.loss or usual.duplicate or usual.fifo
+        )
+        self.instant: bool = self._delay_only and self.mean_delay == 0
+
+    def _resolve(
+        self, partitions: Sequence[Partition], origin: float
+    ) -> list[tuple[set[int], float, float]]:
+        return [
+            (
+                {self._scenario.index[n] for n in partition.stations if n in self._scenario.index},
+                origin + partition.start,
+                math.inf if partition.end is None else origin + partition.end,
+            )
+            for partition in partitions
+        ]

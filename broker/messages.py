@@ -1,0 +1,144 @@
+"""What stations say. The same objects travel in virtual time and, through `codec`, over MQTT.
+
+A station's *boot* is the microsecond at which its current connection began. Its versions count up
+from there, so they rise across restarts with nothing stored. Times are seconds on the sender's
+clock. `sender`, `receiver` and `size` come from the topic and payload, and are not sent.
+"""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+from pydantic import AfterValidator, ConfigDict, Field, PlainSerializer, with_config
+
+from ..game.catalogue import Files
+from ..topologies.section import Section
+from ..topologies.settings import FaultChange, Partitions
+
+UNHEARD = 0
+"""In `Status.seen`: nothing has arrived from this neighbour yet."""
+SILENT = -1
+"""In `Status.seen`: this neighbour has been silent for so long that it counts as dead."""
+
+_WIRE = with_config(
+    ConfigDict(allow_inf_nan=False, ser_json_bytes="base64", val_json_bytes="base64", strict=True)
+)
+_Local = Annotated[int, Field(exclude=True)]
+_Count = Annotated[int, Field(ge=0, lt=2**53)]
+_Version = Annotated[int, Field(gt=1, lt=2**53)]
+_Time = Annotated[float, Field(ge=0, lt=1e11)]
+_Ranks = Annotated[
+    Files,
+    AfterValidator(lambda ranks: tuple(sorted({rank - 1 for rank in ranks}))),
+    PlainSerializer(lambda files: [file + 1 for file in files], return_type=list[int]),
+]
+
+
+@_WIRE
+@dataclass(slots=True)
+class Placement:
+    """What a station holds. The newest has the highest (version, round).
+
+    `moves` counts since the cache `started`. `round` and `note` belong to the rule, and `stamp`
+    to the guard.
+    """
+
+    boot: _Version
+    version: _Version
+    files: _Ranks
+    sent: _Time
+    started: _Time
+    moves: _Count = 0
+    moved_at: _Time = 0.0
+    round: _Count = 0
+    stamp: _Count = 0
+    annealing: bool = False
+    note: bytes = b""
+    repeat: bool = False
+    sender: _Local = -1
+    size: _Local = 0
+
+
+@_WIRE
+@dataclass(slots=True)
+class Status:
+    """If `settled`: "at my version, having seen these, I have no better move".
+
+    `seen` has an entry for each neighbour: its version, minus its boot if that has died, UNHEARD
+    or SILENT. `era` counts the scenario's events so far. The rest counts what the station has
+    received since it `started`; `latency` sums the time that its `messages` took.
+    """
+
+    serial: _Version
+    version: _Version
+    settled: bool
+    seen: tuple[int, ...]
+    era: _Count
+    started: _Time
+    messages: _Count = 0
+    repeats: _Count = 0
+    bytes: _Count = 0
+    latency: float = 0.0
+    dropped: _Count = 0
+    skipped_wakes: _Count = 0
+    sender: _Local = -1
+    size: _Local = 0
+
+
+@_WIRE
+@dataclass(slots=True)
+class Presence:
+    """A connection began or ended. `planned` tells a goodbye from a last will."""
+
+    boot: _Version
+    online: bool
+    started: _Time
+    planned: bool = False
+    heartbeat: _Time = 0.0
+    sender: _Local = -1
+    size: _Local = 0
+
+
+@_WIRE
+@dataclass(slots=True)
+class Token:
+    """The state of the one token that two neighbours share under the `lock` guard.
+
+    It has changed hands `passes` times. The sender, who doesn't hold it, asks for it with the
+    priority `want`.
+    """
+
+    placement: Placement
+    receiver_boot: _Version
+    passes: _Count
+    want: float | None
+    sent: _Time
+    repeat: bool = False
+    sender: _Local = -1
+    receiver: _Local = -1
+    size: _Local = 0
+
+
+class Control(Section):
+    """Faults injected into a running fleet, on top of its scenario.
+
+    Partitions are timed from `partitioned_at`.
+    """
+
+    sent: _Time
+    faults: FaultChange
+    partition: Partitions = ()
+    partitioned_at: _Time = 0.0
+
+    def describe(self) -> str:
+        """Return the faults in words."""
+        parts = [f"{name}={value}" for name, value in self.faults.changes().items()]
+        parts += [f"partition={','.join(partition.stations)}" for partition in self.partition]
+        return " ".join(parts) or "the scenario's own faults"
+
+
+Message = Placement | Status | Presence | Token
+
+
+def boot_at(now: float, after: int = 0) -> int:
+    """Return the boot of a connection that begins now, above every version up to `after`."""
+    return max(int(now * 1e6), after + 1)

@@ -1,0 +1,35 @@
+"""Topic names. Ids are percent-encoded, so no id can add a level or act as a wildcard."""
+
+import hashlib
+from urllib.parse import quote
+
+_LONGEST_LEVEL = 120
+
+
+def escape(name: str) -> str:
+    """Return a distinct name of ASCII letters, digits and `-_.~%` that is safe as a topic level."""
+    escaped = quote(name, safe="", errors="backslashreplace")
+    if len(escaped) <= _LONGEST_LEVEL:
+        return escaped
+    # Percent-encoding never yields "%%", so a shortened name can't meet a whole one.
+    return f"{escaped[:90]}%%{hashlib.sha256(escaped.encode()).hexdigest()[:24]}"
+
+
+class Topics:
+    """The topics of one run."""
+
+    def __init__(self, run_id: str) -> None:
+        self.root = f"cachefleet/{escape(run_id)}/"
+        self.control = self.root + "control"
+
+    def of(self, kind: str, station: str) -> str:
+        """Return a station's `placement`, `status` or `presence` topic."""
+        return f"{self.root}{kind}/{escape(station)}"
+
+    def of_all(self, kind: str) -> str:
+        """Return the filter for every station's topic of one kind."""
+        return f"{self.root}{kind}/+"
+
+    def lock(self, receiver: str, sender: str) -> str:
+        """Return the topic on which one neighbour passes tokens to another."""
+        return f"{self.root}lock/{escape(receiver)}/{escape(sender)}"

@@ -1,0 +1,79 @@
+import json
+
+import pytest
+
+from cachefleet import load_scenario
+from cachefleet.broker.address import Address
+from cachefleet.broker.codec import Codec, Rejected
+from cachefleet.broker.messages import Placement, Presence, Status, Token
+from cachefleet.broker.topics import Topics, escape
+
+TOWN = load_scenario("town")
+CODEC = Codec(TOWN)
+PLACEMENT = Placement(10, 12, (0, 4, 199), 5.0, 1.0, moves=2, note=b"\xff\x00", sender=1)
+
+
+@pytest.mark.parametrize(
+    "message",
+    [
+        PLACEMENT,
+        Status(11, 10, True, (3,) * len(TOWN.game.regions.neighbours[1]), 0, 1.0, sender=1),
+        Presence(10, False, 1.0, planned=True, sender=1),
+        Token(PLACEMENT, 20, 3, 0.25, 6.0, sender=1),
+    ],
+)
+def test_messages_survive_the_wire(message):
+    decoded = CODEC.decode(type(message), 1, CODEC.encode(message))
+    decoded.size = 0
+    assert decoded == message
+
+
+def test_a_placement_is_plain_json_with_ranks_from_one():
+    sent = json.loads(CODEC.encode(PLACEMENT))
+    assert (sent["format"], sent["scenario"], sent["files"]) == (1, TOWN.fingerprint, [1, 5, 200])
+
+
+@pytest.mark.parametrize(
+    ("change", "reason"),
+    [
+        ({"format": 2}, "unknown format"),
+        ({"scenario": "other"}, "another scenario"),
+        ({"files": [0]}, "malformed"),
+        ({"files": [201]}, "malformed"),
+        ({"files": ["1"]}, "malformed"),
+        ({"files": [1, 2, 3, 4]}, "over capacity"),
+        ({"version": 9}, "malformed"),
+        ({"version": 10**30}, "malformed"),
+        ({"sent": float("nan")}, "malformed"),
+        ({"padding": "x" * 2_000_000}, "oversized"),
+    ],
+)
+def test_a_bad_placement_is_rejected_with_its_reason(change, reason):
+    payload = json.dumps(json.loads(CODEC.encode(PLACEMENT)) | change).encode()
+    with pytest.raises(Rejected, match=reason):
+        CODEC.decode(Placement, 1, payload)
+
+
+@pytest.mark.parametrize("payload", [b"\xff\xfe", b"null", b"[" * 5000, b'{"format":1', b"{}"])
+def test_junk_is_rejected(payload):
+    with pytest.raises(Rejected):
+        CODEC.decode(Status, 1, payload)
+
+
+def test_the_topic_names_the_sender_whatever_the_payload_says():
+    payload = json.dumps(json.loads(CODEC.encode(PLACEMENT)) | {"sender": 7}).encode()
+    assert CODEC.decode(Placement, 1, payload).sender == 1
+
+
+def test_ids_stay_one_distinct_topic_level():
+    ids = ["a/b", "a%2Fb", "+", "#", "$SYS", "..", "a b", "東京", "\0", "x" * 70_000, "x" * 70_001]
+    assert len(set(map(escape, ids))) == len(ids)
+    for name in ids:
+        topic = Topics(name).of("placement", name)
+        assert topic.count("/") == 3 and len(topic) < 300 and not set(topic) & set("+#$ \0")
+
+
+def test_an_address_never_shows_its_password():
+    address = Address.parse("mqtts://ann:hunter%402@example.org")
+    assert (address.port, address.username, address.password) == (8883, "ann", "hunter@2")
+    assert "hunter" not in f"{address} {address!r}"
