@@ -1,0 +1,1 @@
+"""One station: its state machine, rules, guards and asyncio shell."""

@@ -1,0 +1,266 @@
+"""The asyncio shell around a station: its own MQTT connection, timers and link faults."""
+
+import asyncio
+import time
+from collections import deque
+from collections.abc import Sequence
+from random import Random
+
+from structlog.typing import FilteringBoundLogger
+
+from ..broker.codec import KINDS, Codec, Rejected, decode_control
+from ..broker.connection import Connection, Dialling, Packet
+from ..broker.faults import Links
+from ..broker.messages import Control, Message, Placement, Presence, Token, boot_at
+from ..broker.reception import Drops, Leftovers, Silence
+from ..broker.tasks import forever, race
+from ..broker.topics import Topics, escape
+from ..topologies.scenario import Scenario
+from .clock import WakeClock
+from .journal import Journal
+from .pace import Pace
+from .station import build_station
+
+_MOST_HELD_BACK = 50_000
+
+
+class Agent:
+    """One station on MQTT. It subscribes to its neighbours and to `control`, and nothing else.
+
+    It plays once it has been told to `begin`, and only while it is connected. `ready` is set at
+    its first connection. If `tidy`, it clears its retained messages when it leaves.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        number: int,
+        dialling: Dialling,
+        run_id: str,
+        codec: Codec,
+        log: FilteringBoundLogger,
+        tidy: bool = False,
+    ) -> None:
+        self.ready = asyncio.Event()
+        self._scenario, self._number, self._codec, self._log = scenario, number, codec, log
+        self._tidy = tidy
+        self._name = name = scenario.ids[number]
+        self._neighbours = scenario.game.regions.neighbours[number]
+        self._topics = topics = Topics(run_id)
+        self._outgoing = {kind: topics.of(word, name) for kind, word in KINDS.items()}
+        self._incoming: dict[str, tuple[type[Message], int]] = {}
+        for neighbour in self._neighbours:
+            other = scenario.ids[neighbour]
+            self._incoming[topics.of("placement", other)] = Placement, neighbour
+            self._incoming[topics.of("presence", other)] = Presence, neighbour
+            if scenario.settings.agents.guard == "lock":
+                self._incoming[topics.lock(name, other)] = Token, neighbour
+        client_id = f"cachefleet/{escape(run_id)}/{escape(name)}"
+        subscriptions = [*self._incoming, topics.control]
+        self._connection = Connection(dialling, client_id, subscriptions, self, log)
+        self._random = Random(f"station {scenario.settings.run.seed} {name}")
+        self._clock = WakeClock(scenario.settings.agents.clock, scenario.wake(number), self._random)
+        self._pace = Pace(Random(f"pace {name}")) if scenario.settings.agents.pace else None
+        self._drops = Drops(log)
+        self._leftovers = Leftovers()
+        self._begun = asyncio.Event()
+        self._loop = asyncio.get_running_loop()
+        self._early: deque[tuple[str, bytes, bool]] = deque(maxlen=_MOST_HELD_BACK)
+        self._timers: dict[str, asyncio.TimerHandle] = {}
+        self._events = deque(scenario.timeline)
+        self._boot = self._held_back = 0
+        self._online = self._playing = self._down = False
+
+    def begin(self, origin: float) -> None:
+        """Start the run's clock at `origin`, on the scale of `time.time`."""
+        scenario = self._scenario
+        self._origin = origin
+        self._links = Links(
+            scenario, Random(f"links {scenario.settings.run.seed} {self._name}"), origin
+        )
+        self._start_cache()
+        self._begun.set()
+        self._leftovers.alive_since(origin)
+        # What came before a fleet's common start can only be left over from another run.
+        self._early.clear()
+        if self._online:
+            self._play(origin)
+
+    async def run(self) -> None:
+        """Live through the scenario's events, and on until cancelled."""
+        while True:
+            if self._down:
+                self._log.warning("failed, as the scenario says")
+                await self._follow_events()
+            else:
+                await race(self._connection.run(), self._follow_events())
+
+    def will(self) -> Packet:
+        """Choose the boot of a new connection, and return the notice of its end."""
+        used = self._station.last_number if self._begun.is_set() else 0
+        self._boot = boot_at(time.time(), max(self._boot, used))
+        self._early.clear()
+        return self._departure(planned=False)
+
+    def connected(self) -> None:
+        """Announce the station, if the run has begun."""
+        self._online = True
+        self.ready.set()
+        if self._begun.is_set():
+            self._play(time.time())
+
+    def disconnected(self) -> None:
+        """Stop playing: the neighbours now count this cache as empty."""
+        self._online = False
+        self._stop_playing()
+
+    def farewell(self) -> Sequence[Packet]:
+        """Return the goodbye."""
+        self._stop_playing()
+        clear = [Packet(topic, b"") for topic in self._outgoing.values()]
+        planned = not self._down
+        return [self._departure(planned), *(clear if self._tidy and planned else ())]
+
+    def received(self, topic: str, payload: bytes, retained: bool) -> None:
+        """Check a message, and pass it through its link to the station."""
+        if not self._playing:
+            self._early.append((topic, payload, retained))
+        elif payload:  # an empty one only clears a retained message
+            try:
+                if topic == self._topics.control:
+                    self._inject(self._leftovers.offer(decode_control(payload), retained))
+                elif topic in self._incoming:
+                    self._take(self._codec.decode(*self._incoming[topic], payload), retained)
+                else:
+                    raise Rejected("not from a neighbour")
+            except Rejected as reason:
+                self._drops.add(reason, topic)
+                self._station.dropped += 1
+
+    async def _follow_events(self) -> None:
+        """Apply the scenario's events, up to one in which this station fails or returns."""
+        await self._begun.wait()
+        while self._events:
+            await asyncio.sleep(self._origin + self._events[0].at - time.time())
+            event = self._events.popleft()
+            self._links.change(event.faults)
+            if self._number in event.fail or self._number in event.recover:
+                self._down = self._number not in event.recover
+                self._stop_playing()
+                self._start_cache()
+                self._station.enter_era(event.era, event.catalogue)
+                return
+            self._station.enter_era(event.era, event.catalogue)
+        await forever()
+
+    def _stop_playing(self) -> None:
+        self._playing = False
+        for timer in self._timers.values():
+            timer.cancel()
+
+    def _start_cache(self) -> None:
+        journal = Journal(self._scenario, self._log, self._origin)
+        self._station = build_station(self._scenario, self._number, self._random, journal)
+
+    def _play(self, now: float) -> None:
+        self._playing = True
+        self._silence = Silence(self._neighbours, self._scenario.heartbeat)
+        self._station.connect(self._boot, now)
+        self._flush()
+        while self._early:
+            self.received(*self._early.popleft())
+        self._set_alarm(now)
+        phase = self._scenario.heartbeat * self._random.random()
+        self._timers["beat"] = self._loop.call_later(phase, self._beat, phase)
+
+    def _take(self, message: Message, retained: bool) -> None:
+        sender, now = message.sender, time.time()
+        if isinstance(message, Presence):
+            if message.online:
+                self._silence.expect_every(sender, message.heartbeat)
+                return
+            arrivals = [(self._links.notice_arrival(sender, self._number, now), self._number)]
+        else:
+            if isinstance(message, Placement):
+                self._note_life(message, retained)
+            arrivals = self._links.arrivals(sender, (self._number,), now)
+        for arrival, _ in arrivals:
+            if arrival <= now:
+                self._deliver(message)
+            elif self._held_back < _MOST_HELD_BACK:
+                self._held_back += 1
+                self._loop.call_later(arrival - time.time(), self._release, message)
+            else:
+                raise Rejected("too many are held back by the delay")
+
+    def _note_life(self, placement: Placement, retained: bool) -> None:
+        if retained:
+            placement.repeat = True
+            return
+        self._silence.hear(placement.sender)
+        if self._pace is not None:
+            # Stations that started at the very same instant share this process, and its clock.
+            clock = -1 if placement.started == self._origin else placement.sender
+            self._pace.observe(clock, placement.sent, time.time())
+        self._station.expect(placement.sender, placement.boot)
+        if placement.started < self._leftovers.run_started:
+            self._leftovers.alive_since(placement.started)
+            self._inject(self._leftovers.release())
+
+    def _release(self, message: Message) -> None:
+        self._held_back -= 1
+        if self._playing:
+            self._deliver(message)
+
+    def _deliver(self, message: Message) -> None:
+        if isinstance(message, Placement):
+            self._station.receive(message, time.time())
+        elif isinstance(message, Token):
+            self._station.receive_token(message, time.time())
+        elif isinstance(message, Presence):
+            self._station.receive_presence(message, time.time())
+        self._flush()
+
+    def _inject(self, control: Control | None) -> None:
+        if control is not None:
+            self._links.inject(control)
+            self._log.info("faults injected", faults=control.describe())
+
+    def _set_alarm(self, after: float) -> None:
+        due = self._clock.next_after(after)
+        self._timers["wake"] = self._loop.call_later(due - time.time(), self._wake, due)
+
+    def _wake(self, due: float) -> None:
+        now = time.time()
+        self._set_alarm(max(due, now))
+        interval = self._scenario.wake(self._number) + self._links.mean_delay
+        if self._station.idle or self._pace is None or self._pace.allows(interval, now):
+            self._station.wake(now)
+            self._flush()
+        else:
+            self._station.skipped_wakes += 1
+
+    def _beat(self, waited: float) -> None:
+        heartbeat, now = self._scenario.heartbeat, time.time()
+        self._timers["beat"] = self._loop.call_later(heartbeat, self._beat, heartbeat)
+        for neighbour in self._silence.tick(waited):
+            self._station.give_up_on(neighbour, now)
+        self._station.repeat(now)
+        self._flush()
+
+    def _flush(self) -> None:
+        for message in self._station.outbox:
+            if isinstance(message, Token):
+                topic = self._topics.lock(self._scenario.ids[message.receiver], self._name)
+                self._connection.publish(Packet(topic, self._codec.encode(message), retain=False))
+                continue
+            if isinstance(message, Presence):
+                message.heartbeat = self._scenario.heartbeat
+            self._connection.publish(
+                Packet(self._outgoing[type(message)], self._codec.encode(message))
+            )
+        self._station.outbox.clear()
+
+    def _departure(self, planned: bool) -> Packet:
+        notice = Presence(self._boot, online=False, started=0.0, planned=planned)
+        return Packet(self._outgoing[Presence], self._codec.encode(notice))

@@ -1,0 +1,44 @@
+"""No guard: the paper's assumption that every view is fresh. Other guards build on this one."""
+
+from random import Random
+
+from ...broker.messages import Message, Placement, Token
+from ..view import View
+
+
+class Guard:
+    """Lets every move through.
+
+    A guard may add messages to the station's `outbox`. One that `listens` is shown all news.
+    While one is `waiting`, the station asks it again on any news, and not only at wake-ups.
+    `stamp` goes out with the station's placement.
+    """
+
+    listens = False
+    waiting = False
+    stamp = 0
+
+    def __init__(self, view: View, outbox: list[Message], wake: float, random: Random) -> None:
+        self.view = view
+        self.outbox = outbox
+        self.wake = wake
+        self.random = random
+
+    def permits(self, gain: float, now: float) -> bool:
+        """Say whether the station may make a move of this gain now."""
+        return True
+
+    def finish(self, now: float) -> None:
+        """Note that the station has moved, or no longer wants to."""
+
+    def hear(self, old: Placement | None, new: Placement, now: float) -> None:
+        """Note a neighbour's newest placement."""
+
+    def receive(self, slot: int, token: Token, now: float) -> None:
+        """Take a token message from a neighbour."""
+
+    def repeat(self, now: float) -> None:
+        """Send again whatever may have been lost."""
+
+
+GUARD = Guard

@@ -1,0 +1,122 @@
+"""Mean-field annealing, and then exchanges between neighbours. This rule is not the paper's.
+
+While it cools, a station holds the fraction sigmoid((ln value − ln price) / width) of each file,
+at the price that fills its cache. A file's width is the temperature times the square root of what
+the file would be worth without neighbours, over the value of the last file that fits. Popular
+files therefore stay fluid for longer: at one width for all, they would freeze first, in a pattern
+that takes no account of the others. The cache really holds the files of the largest fractions.
+
+Under a guard the links may be slow, and neighbours that answer each other's old fractions all
+overshoot together. So a station then waits for most of its neighbours before each step, goes only
+part of the way to its new fractions, and takes more steps.
+"""
+
+import math
+from random import Random
+
+import numpy as np
+
+from ...game.arrays import Floats
+from ...game.catalogue import Files
+from ...game.response import Responder
+from ..view import View
+from ._annealing import Annealing
+from ._exchange import Exchange
+from ._fractions import Appraiser, encode, first_that_fit, sizes_of
+from .base import Constants, Step
+
+_HOT, _COLD = 0.25, 0.05
+_COOLING_PART = 0.45
+_MOST_REGIONS = 256
+_SPARE_FILES = 4
+_SMALLEST_FRACTION = 0.004
+_GUARDED_STRETCH = 2
+_GUARDED_STRIDE = 0.3
+_FILL_TOLERANCE = 2e-3
+_PRICE_STEPS = 50
+_TINY = 1e-300
+
+
+class MeanField(Annealing):
+    """Cools for the first part of its budget, and exchanges files for the rest."""
+
+    def __init__(self, constants: Constants, random: Random) -> None:
+        super().__init__(constants, random)
+        stretch = _GUARDED_STRETCH if constants.guarded else 1
+        self.budget = stretch * constants.annealing.wakes("meanfield")
+        self._cooling_steps = math.ceil(_COOLING_PART * self.budget)
+        self._fractions: dict[int, float] = {}
+        self._log_price: float | None = None
+        self._exchange: Exchange | None = None
+
+    def start(self, responder: Responder) -> Step:
+        self._appraiser = Appraiser(responder.neighbourhood, _MOST_REGIONS)
+        if not responder.neighbourhood.neighbours:
+            self.leading = self.annealing = False
+        return super().start(responder)
+
+    def wake(self, view: View) -> Step | None:
+        if not self.constants.guarded:
+            return super().wake(view)
+        # The station that is furthest behind never waits, so neither can all.
+        if any(view.heard) and self.neighbours_step(view) < self.step:
+            return None
+        return super().wake(view) or Step(view.own.files, self.step, view.own.note)
+
+    def react(self, view: View) -> Step | None:
+        if self._exchange and (swapped := self._exchange.react()):
+            return Step(swapped[0], self.step, swapped[1])
+        return None
+
+    def anneal(self, view: View) -> tuple[Files, bytes]:
+        if self.step <= self._cooling_steps:
+            return self._cool(view, _HOT * (_COLD / _HOT) ** (self.step / self._cooling_steps))
+        self._exchange = self._exchange or Exchange(view, self.constants.guarded)
+        return self._exchange.step()
+
+    def _cool(self, view: View, temperature: float) -> tuple[Files, bytes]:
+        catalogue, capacity = view.responder.catalogue, view.responder.capacity
+        files, values = self._appraiser.appraise(view, _SPARE_FILES)
+        sizes = sizes_of(catalogue, files)
+        if sizes.sum() <= capacity or not view.neighbourhood.share:
+            return view.own.files, b""
+        logs = np.log(values / sizes + _TINY)
+        ranked = np.argsort(-logs, kind="stable")
+        edge = logs.item(ranked[sizes[ranked].cumsum().searchsorted(capacity)])
+        alone = np.log(catalogue.weights[files] / sizes * view.neighbourhood.share + _TINY)
+        widths = temperature * np.exp((alone - edge) / 2)
+        fractions = self._fill(logs, widths, sizes, capacity, edge)
+
+        if self.constants.guarded:
+            if self._fractions:
+                old = np.array([self._fractions.get(file, 0.0) for file in files.tolist()])
+                fractions = old + _GUARDED_STRIDE * (fractions - old)
+            self._fractions = dict(zip(files.tolist(), fractions.tolist(), strict=True))
+        ranked = np.argsort(-fractions, kind="stable")
+        told = fractions >= _SMALLEST_FRACTION
+        held = first_that_fit(catalogue, files[ranked].tolist(), capacity)
+        return held, encode(files[told], fractions[told])
+
+    def _fill(
+        self, logs: Floats, widths: Floats, sizes: Floats, capacity: int, edge: float
+    ) -> Floats:
+        """Return the fractions that fill the cache: Newton's method, kept within a bracket."""
+        low, high = -math.inf, math.inf
+        price = edge if self._log_price is None else self._log_price
+        steepness = 0.5 / widths
+        room, slopes = 2 * capacity - sizes.sum(), sizes * steepness
+        for _ in range(_PRICE_STEPS):
+            signs = np.tanh((logs - price) * steepness)
+            excess = float((sizes * signs).sum() - room)
+            if abs(excess) < 2 * _FILL_TOLERANCE:
+                break
+            low, high = (price, high) if excess > 0 else (low, price)
+            slope = float((slopes * (1 - signs * signs)).sum())
+            price += excess / max(slope, abs(excess))
+            if not low < price < high:
+                price = (low + high) / 2
+        self._log_price = price
+        return (1 + signs) / 2
+
+
+RULE = MeanField

@@ -1,0 +1,280 @@
+"""One station, as a state machine.
+
+Theory of operation: a driver calls `connect`, then `wake`, `receive` and `repeat` as things
+happen, passing the time. Each call leaves the messages to send in `outbox`, which the driver
+empties. The station has no socket, clock or global random state, and knows only its
+neighbourhood, so the MQTT shell and the virtual-time engine drive the very same object.
+
+The rule says *what* to hold and the guard says *when* a best response may be played. After a
+move, and at a wake-up that follows news, the station tells the coordinator in a status exactly
+which versions it has seen and whether it could still gain.
+"""
+
+from dataclasses import replace
+from functools import cache
+from importlib import import_module
+from random import Random
+
+from ..broker.messages import Message, Placement, Presence, Status, Token
+from ..game.catalogue import Catalogue
+from ..game.response import Responder
+from ..topologies.scenario import Scenario
+from .guards.none import Guard
+from .journal import Journal
+from .rules.base import Constants, Rule, Step
+from .view import View
+
+
+class Station:
+    """A cache that plays against its neighbours. While `idle`, a wake-up would change nothing."""
+
+    __slots__ = (
+        "_era",
+        "_guard",
+        "_journal",
+        "_reported",
+        "_rule",
+        "_serial",
+        "_slots",
+        "_spoke",
+        "bytes",
+        "dropped",
+        "idle",
+        "latency",
+        "messages",
+        "outbox",
+        "repeats",
+        "skipped_wakes",
+        "view",
+    )
+
+    def __init__(
+        self,
+        responder: Responder,
+        rule: Rule,
+        guard: type[Guard],
+        wake: float,
+        journal: Journal | None = None,
+    ) -> None:
+        self.view = View(responder)
+        self.outbox: list[Message] = []
+        self.idle = False
+        self.messages = self.repeats = self.bytes = self.dropped = self.skipped_wakes = 0
+        self.latency = 0.0
+        self._slots = {
+            station: slot for slot, station in enumerate(self.view.neighbourhood.neighbours)
+        }
+        self._rule = rule
+        self._guard = guard(self.view, self.outbox, wake, rule.random)
+        self._journal = journal
+        self._era = self._serial = 0
+        self._reported = self._spoke = False
+
+    @property
+    def last_number(self) -> int:
+        """The highest version or serial used so far, which the next boot must exceed."""
+        return max(self._serial, self.view.own.version) if self._serial else 0
+
+    def connect(self, boot: int, now: float) -> None:
+        """Announce the station on a new connection. A cache that was running keeps its files."""
+        view = self.view
+        if self._serial:
+            view.own = replace(view.own, boot=boot, version=boot, sent=now)
+        else:
+            files, round, note = self._rule.start(view.responder)
+            view.own = Placement(boot, boot, files, now, now, round=round, note=note)
+            view.own.annealing, view.own.sender = self._rule.annealing, view.neighbourhood.station
+        self._serial = boot
+        self.outbox += (Presence(boot, True, view.own.started, sender=view.own.sender), view.own)
+        self._spoke = True
+        self._reported = self.idle = False
+        if self._journal:
+            self._journal.connected(view, now)
+
+    def wake(self, now: float) -> None:
+        """Consider a move."""
+        version = self.view.own.version
+        if self._rule.leading:
+            self._follow(self._rule.wake(self.view), now)
+            if not self._reported and not self._rule.annealing:
+                self._report()
+        elif not self.idle:
+            self._respond(now)
+        if self._journal and version == self.view.own.version:
+            self._journal.stayed(now, settled=self.view.improvement() is None)
+
+    def receive(self, message: Placement, now: float) -> None:
+        """Take a neighbour's placement."""
+        slot, view = self._slots[message.sender], self.view
+        old = view.heard[slot]
+        if message.repeat or (
+            old and old.version == message.version and old.round == message.round
+        ):
+            self.repeats += 1
+        else:
+            self.messages += 1
+            self.bytes += message.size
+            self.latency += now - message.sent
+        if view.learn(slot, message):
+            self._reported = self.idle = False
+            guard = self._guard
+            if guard.listens:
+                guard.hear(old, message, now)
+            if self._journal:
+                self._journal.heard(old, message, now)
+            if guard.waiting or self._rule.leading:
+                self._react(now)
+
+    def receive_token(self, token: Token, now: float) -> None:
+        """Take a neighbour's message to the guard, and the placement that comes with it."""
+        if token.repeat:
+            self.repeats += 1
+        else:
+            self.messages += 1
+            self.bytes += token.size
+            self.latency += now - token.sent
+        slot = self._slots[token.sender]
+        if self.view.learn(slot, token.placement):
+            self._reported = self.idle = False
+        self._guard.receive(slot, token, now)
+        self._react(now)
+
+    def receive_presence(self, presence: Presence, now: float) -> None:
+        """Take the notice that a neighbour's connection has ended; its cache counts as empty."""
+        slot = self._slots[presence.sender]
+        alive = self.view.heard[slot] is not None
+        if not presence.online and self.view.bury(slot, presence.boot):
+            self._lose(presence.sender, alive, now)
+
+    def give_up_on(self, neighbour: int, now: float) -> None:
+        """Count a neighbour as dead because the driver no longer hears it."""
+        slot = self._slots[neighbour]
+        alive = self.view.heard[slot] is not None
+        self.view.give_up(slot)
+        self._lose(neighbour, alive, now)
+
+    def expect(self, neighbour: int, boot: int) -> None:
+        """Note that the driver hears this boot of a neighbour right now, so it is the live one."""
+        if self.view.expect(self._slots[neighbour], boot):
+            self._reported = self.idle = False
+
+    def enter_era(self, era: int, catalogue: Catalogue) -> None:
+        """Note that the scenario's `era`-th event has happened, leaving this popularity."""
+        self._era = era
+        self.view.shift(catalogue)
+        self._reported = self.idle = False
+
+    def repeat(self, now: float) -> None:
+        """Say everything again, which repairs loss and shows that the station is alive."""
+        # A repeat on the heels of the original could overtake it, and so shorten the delay.
+        if not self._spoke:
+            self.outbox.append(replace(self.view.own, sent=now, repeat=True))
+        self._spoke = False
+        self.outbox.append(self.status())
+        self._guard.repeat(now)
+
+    def status(self, vouch: bool = True) -> Status:
+        """Return what the station can vouch for right now, or else just its counters."""
+        view = self.view
+        own = view.own
+        self._serial += 1
+        return Status(
+            self._serial,
+            own.version,
+            vouch and not self._rule.annealing and view.improvement() is None,
+            tuple(view.seen),
+            self._era,
+            own.started,
+            self.messages,
+            self.repeats,
+            self.bytes,
+            self.latency,
+            self.dropped,
+            self.skipped_wakes,
+            own.sender,
+        )
+
+    def _respond(self, now: float) -> None:
+        view, guard = self.view, self._guard
+        move = view.improvement()
+        if move is not None:
+            if not guard.permits(move[1], now):
+                self.idle = guard.waiting
+                return
+            self._announce(move[0], view.own.round, b"", now)
+            view.assume_best()
+        elif self._journal:
+            self._journal.settled(view)
+        if guard.waiting:
+            guard.finish(now)
+        self._report()
+        self.idle = True
+
+    def _follow(self, step: Step | None, now: float) -> None:
+        own = self.view.own
+        if step is None:
+            if own.annealing == self._rule.annealing:
+                return
+            step = Step(own.files, own.round)
+        if step != (own.files, own.round, own.note) or own.annealing != self._rule.annealing:
+            self._announce(*step, now)
+            if step.files != own.files:
+                self._report()
+
+    def _react(self, now: float) -> None:
+        if self._rule.leading:
+            self._follow(self._rule.react(self.view), now)
+        elif self._guard.waiting:
+            self._respond(now)
+
+    def _lose(self, neighbour: int, was_alive: bool, now: float) -> None:
+        self._reported = self.idle = False
+        if self._journal and was_alive:
+            self._journal.lost(neighbour, now)
+        self._react(now)
+
+    def _announce(self, files: tuple[int, ...], round: int, note: bytes, now: float) -> None:
+        view, old = self.view, self.view.own
+        moved = files != old.files
+        if moved and self._journal:
+            self._journal.moved(view, files, now)
+        view.own = Placement(
+            old.boot,
+            old.version + (moved or note != old.note or old.annealing != self._rule.annealing),
+            files,
+            now,
+            old.started,
+            old.moves + moved,
+            now if moved else old.moved_at,
+            round,
+            self._guard.stamp,
+            self._rule.annealing,
+            note,
+            False,
+            old.sender,
+        )
+        self.outbox.append(view.own)
+        self._spoke, self._reported = True, False
+
+    def _report(self) -> None:
+        self.outbox.append(self.status())
+        self._reported = True
+
+
+def build_station(
+    scenario: Scenario, station: int, random: Random, journal: Journal | None = None
+) -> Station:
+    """Return a scenario's station, handing it its neighbourhood and nothing more."""
+    agents = scenario.settings.agents
+    constants = Constants(len(scenario.ids), agents.guard != "none", scenario.settings.annealing)
+    rule, guard = _classes(agents.rule, agents.guard)
+    responder = scenario.game.responder(station)
+    return Station(responder, rule(constants, random), guard, scenario.wake(station), journal)
+
+
+@cache
+def _classes(rule: str, guard: str) -> tuple[type[Rule], type[Guard]]:
+    return (
+        import_module(f".rules.{rule}", __package__).RULE,
+        import_module(f".guards.{guard}", __package__).GUARD,
+    )
