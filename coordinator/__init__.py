@@ -1,0 +1,1 @@
+"""The passive observer: verdicts, the run record, the report and the live page."""

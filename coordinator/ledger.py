@@ -1,0 +1,72 @@
+"""What the caches hold over time, and what that is worth."""
+
+from bisect import bisect_left
+
+from ..game.catalogue import Files
+from ..game.game import Game
+from ..game.response import rounding_error
+
+
+class Ledger:
+    """Follows the global hit probability, one change of placement at a time."""
+
+    def __init__(self, game: Game, now: float) -> None:
+        self.game = game
+        self.held: list[Files] = [()] * len(game)
+        self.hit = 0.0
+        self._since = now
+        self._integral = 0.0
+        # The hit probability was `_lows[i]` until `_left_at[i]`, and has been higher ever since.
+        self._lows: list[float] = []
+        self._left_at: list[float] = []
+
+    def place(self, station: int, files: Files, now: float) -> float:
+        """Change what a station holds, and return the change in hit probability."""
+        held, old = self.held, set(self.held[station])
+        neighbourhood, weight = self.game.neighbourhood(station), self.game.catalogue.weights.item
+        holders = dict.fromkeys(old.symmetric_difference(files), 0)
+        bit = 1
+        for neighbour in neighbourhood.neighbours:
+            for file in held[neighbour]:
+                if file in holders:
+                    holders[file] |= bit
+            bit <<= 1
+        gain = 0.0
+        for file, others in holders.items():
+            value = weight(file) * neighbourhood.uncovered(others)
+            gain += -value if file in old else value
+        held[station] = files
+        self._record(self.hit + gain, now)
+        return gain
+
+    def is_loss(self, station: int, gain: float) -> bool:
+        """Say whether a station's gain is below zero by more than rounding error."""
+        return gain < 0 and -gain > rounding_error(
+            self.game.neighbourhood(station), self.game.catalogue
+        )
+
+    def shift(self, game: Game, now: float) -> None:
+        """Value the same placements by a new popularity."""
+        self.game = game
+        self._record(game.hit_probability(self.held), now)
+
+    def mean(self, origin: float, now: float) -> float:
+        """Return the hit probability averaged over time from `origin`."""
+        if now <= origin:
+            return self.hit
+        return (self._integral + self.hit * (now - self._since)) / (now - origin)
+
+    def reached(self, level: float) -> float | None:
+        """Return the time from which the hit probability has stayed at or above `level`."""
+        below = bisect_left(self._lows, level)
+        return self._left_at[below - 1] if below else None
+
+    def _record(self, hit: float, now: float) -> None:
+        old, lows, left_at = self.hit, self._lows, self._left_at
+        self._integral += old * (now - self._since)
+        while lows and lows[-1] >= old:
+            lows.pop()
+            left_at.pop()
+        lows.append(old)
+        left_at.append(now)
+        self.hit, self._since = hit, now

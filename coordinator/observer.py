@@ -1,0 +1,303 @@
+"""The passive observer, as a state machine with no socket or clock.
+
+Theory of operation: the driver hands over each message twice. `witness` gets it as the broker
+delivers it, and keeps the measures. `receive` gets it after the faults of the coordinator's own
+link, and feeds the proof. A slow link therefore delays the verdict, and distorts no figure.
+`judge` then brings the verdict up to date. Listeners are told of all that happens, as the events
+that the run record stores.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from ..broker.messages import Placement, Presence, Status
+from ..game.catalogue import Files
+from ..topologies.scenario import Scenario
+from ..topologies.timeline import TimedEvent
+from .ledger import Ledger
+from .oscillation import OscillationWatch
+from .proof import Proof
+from .result import Label, Oscillation, Result
+from .staleness import Staleness
+from .tally import Tally
+
+Event = dict[str, Any]
+"""`t`, `event`, `hit`, and the fields of that kind of event."""
+Listener = Callable[[Event], None]
+
+
+class Observer:
+    """Watches one run that began at `origin`."""
+
+    def __init__(
+        self, scenario: Scenario, origin: float, listeners: Sequence[Listener] = ()
+    ) -> None:
+        self.scenario = scenario
+        self.origin = origin
+        self.listeners = list(listeners)
+        self.converged = False
+        self.proof = Proof(scenario.game)
+        self.ledger = Ledger(scenario.game, origin)
+        self.tally = Tally()
+        self.staleness = Staleness(len(scenario.ids))
+        self.boots = [0] * len(scenario.ids)
+        """The boot of each station's live connection, or 0."""
+        self._neighbours = scenario.game.regions.neighbours
+        self._latest: list[Placement | None] = [None] * len(scenario.ids)
+        self._unassessed: dict[int, Placement] = {}
+        self._settled_on: dict[int, object] = {}
+        self._watch = OscillationWatch()
+        self._oscillating_since = 0.0
+        self._era = 0
+        self._changed_at = self._verdict_at = origin
+
+    @property
+    def finished(self) -> bool:
+        """Whether the fleet has converged, with none of the scenario's events still to come."""
+        return self.converged and self._era == len(self.scenario.timeline)
+
+    def witness(self, message: Placement | Status | Presence, now: float) -> None:
+        """Take a message from a station that is alive, or the notice of its death."""
+        station = message.sender
+        if isinstance(message, Placement):
+            if message.boot != self.boots[station]:
+                self._join(message, now)
+            else:
+                self._follow(message, now)
+        elif isinstance(message, Status):
+            self.tally.count(message)
+            move = self._unassessed.pop(station, None)
+            if move is not None and move.version == message.version:
+                stale, age = self.staleness.assess(
+                    self._neighbours[station], message.seen, move.sent
+                )
+                if stale and self.listeners:
+                    self._emit("stale", now, station, neighbours=stale, age=age)
+            if self.listeners and message.settled:
+                self._note_settled(message, now)
+        elif message.online:
+            if message.boot != self.boots[station]:
+                self.proof.expect(station, message.boot)
+        elif message.boot >= self.boots[station]:
+            self.bury(station, message.boot, now)
+
+    def receive(self, message: Placement | Status) -> None:
+        """Take a message that has crossed the coordinator's link."""
+        self.proof.receive(message)
+
+    def bury(self, station: int, boot: int, now: float) -> None:
+        """Count a station's cache as empty."""
+        news = self.proof.versions[station] >= 0
+        self.boots[station] = 0
+        self.proof.bury(station, boot)
+        self.staleness.died(station, boot, now)
+        if news:
+            self.ledger.place(station, (), now)
+            self._disturb(now)
+            self._emit("leave", now, station)
+
+    def enter(self, event: TimedEvent, now: float) -> None:
+        """Note that one of the scenario's events is due."""
+        self._era = event.era
+        if event.catalogue is not self.ledger.game.catalogue:
+            self.ledger.shift(self.ledger.game.with_catalogue(event.catalogue), now)
+        self.proof.enter_era(event.era, self.ledger.game)
+        for station in event.recover:
+            if not self.boots[station]:
+                self.proof.expect(station)
+        self.tally.begin_episode(event.description, now)
+        self._disturb(now)
+        self._emit("event", now, era=event.era, description=event.description)
+
+    def note_injection(self, description: str, now: float) -> None:
+        """Note that someone has changed the faults."""
+        self._watch.restart()
+        self._emit("inject", now, description=description)
+
+    def judge(self, now: float, hold: bool = False) -> bool:
+        """Update the verdict, and return `finished`. While `hold`, none is given."""
+        converged = not hold and self.proof.holds()
+        if converged != self.converged:
+            self.converged, self._verdict_at = converged, now
+            if converged:
+                self._watch.restart()
+                self.tally.converged()
+            if self.listeners:
+                live = sum(map(bool, self.boots))
+                kind = "converged" if converged else "unsettled"
+                self._emit(kind, now, live=live, moves=self.tally.moves)
+        return converged and self.finished
+
+    def stations_in(self, state: str) -> list[str]:
+        """Return the ids of the stations in one of `Proof.state`'s states."""
+        return [name for m, name in enumerate(self.scenario.ids) if self.proof.state(m) == state]
+
+    def oscillation(self) -> Oscillation | None:
+        """Return the oscillation that is under way, if any."""
+        if not self._watch.oscillating:
+            return None
+        guarded = self.scenario.settings.agents.guard != "none"
+        return Oscillation(
+            detected_at=self._oscillating_since - self.origin,
+            stations=[self.scenario.ids[station] for station in self._watch.stations()],
+            files=self._labels(self._watch.files()),
+            suggestion="try --guard lock" + ("" if guarded else " or --guard backoff"),
+        )
+
+    def result(self, now: float, stopped_by: str | None = None) -> Result:
+        """Return the run so far. `stopped_by` names what cut it short, if not its time limit."""
+        game, tally, origin, done = self.ledger.game, self.tally, self.origin, self.finished
+        held = self.proof.files if done else self.ledger.held
+        hit = game.hit_probability(held)
+        messages = int(tally.total("messages"))
+        reached = self.ledger.reached(0.99 * hit)
+        absent = [(m, name) for m, name in enumerate(self.scenario.ids) if not self.boots[m]]
+        missing = [name for m, name in absent if self.proof.versions[m] >= 0]
+        return Result(
+            status="converged" if done else "not_converged",
+            reason=None if done else stopped_by or self._reason(missing),
+            hit_probability=hit,
+            popular_hit_probability=game.hit_probability(game.popular()),
+            converged_at=max(0.0, (tally.last_move or origin) - origin) if done else None,
+            elapsed=now - origin,
+            detection_lag=max(0.0, self._verdict_at - self._changed_at) if done else None,
+            time_to_99=(reached or origin) - origin if done else None,
+            mean_hit_probability=self.ledger.mean(origin, now),
+            moves=tally.moves,
+            harmful_moves=tally.harmful,
+            stale_moves=self.staleness.stale_moves,
+            unobserved_moves=tally.unobserved,
+            mean_age=self.staleness.total_age / max(1, self.staleness.moves),
+            max_age=self.staleness.greatest_age,
+            files_fetched=tally.fetched,
+            messages=messages,
+            repeats=int(tally.total("repeats")),
+            bytes=int(tally.total("bytes")),
+            dropped=int(tally.total("dropped")) + tally.dropped,
+            skipped_wakes=int(tally.total("skipped_wakes")),
+            mean_delay=tally.total("latency") / messages if messages else None,
+            oscillation=self.oscillation(),
+            events=tally.recoveries(origin),
+            offline=[name for m, name in absent if self.proof.versions[m] < 0],
+            missing=missing,
+            placements={
+                name: self._labels(held[m])
+                for m, name in enumerate(self.scenario.ids)
+                if self.boots[m]
+            },
+        )
+
+    def _join(self, placement: Placement, now: float) -> None:
+        station, known = placement.sender, self._latest[placement.sender]
+        if known is not None and known.started == placement.started:
+            self._count_unobserved(placement, placement.moves - known.moves)
+        else:
+            self._count_unobserved(placement, placement.moves)
+            if known is not None:
+                self.tally.fetched += len(placement.files)
+        self.origin = min(self.origin, placement.started)
+        self.boots[station], self._latest[station] = placement.boot, placement
+        self.proof.expect(station, placement.boot)
+        self.staleness.changed(placement)
+        self.ledger.place(station, placement.files, now)
+        self._disturb(now)
+        if self.listeners:
+            self._emit("join", now, station, files=self._labels(placement.files))
+
+    def _follow(self, placement: Placement, now: float) -> None:
+        station, tally = placement.sender, self.tally
+        known = self._latest[station]
+        assert known is not None
+        if placement.version <= known.version:
+            return
+        self._latest[station] = placement
+        self.staleness.changed(placement)
+        moves = placement.moves - known.moves
+        if placement.files == known.files:
+            self._count_unobserved(placement, moves)
+            return
+        gain = self.ledger.place(station, placement.files, now)
+        tally.fetched += len(set(placement.files).difference(known.files))
+        # After a gap, the change is several moves at once, and says nothing of any one of them.
+        harmful = moves == 1 and self.ledger.is_loss(station, gain)
+        if moves == 1:
+            tally.moves += 1
+            tally.harmful += harmful
+            tally.last_move = max(placement.moved_at, tally.last_move or 0.0)
+            self._unassessed[station] = placement
+        else:
+            self._count_unobserved(placement, moves)
+        self._changed_at = now
+        if self.listeners:
+            files = self._labels(placement.files)
+            self._emit("move", now, station, files=files, gain=gain, harmful=harmful)
+        if not harmful:
+            self._watch.progress(self.ledger.hit)
+        elif not placement.annealing and self._watch.harm(station, known.files, placement.files):
+            self._oscillating_since = now
+            if oscillation := self.oscillation():
+                self._emit("oscillating", now, **oscillation.model_dump(exclude={"detected_at"}))
+
+    def _note_settled(self, status: Status, now: float) -> None:
+        """Tell listeners, once, that a station has no better move on the latest placements."""
+        station, latest = status.sender, self._latest[status.sender]
+        claim = (status.version, status.era, status.seen)
+        if (
+            self._settled_on.get(station) != claim
+            and self.boots[station]
+            and latest is not None
+            and (status.version, status.era) == (latest.version, self._era)
+            and self.staleness.is_current(self._neighbours[station], status.seen)
+        ):
+            self._settled_on[station] = claim
+            self._emit("settled", now, station)
+
+    def _count_unobserved(self, placement: Placement, moves: int) -> None:
+        if moves > 0:
+            self.tally.moves += moves
+            self.tally.unobserved += moves
+            self.tally.last_move = max(placement.moved_at, self.tally.last_move or 0.0)
+
+    def _disturb(self, now: float) -> None:
+        self._changed_at = now
+        if self.tally.moves:
+            self._watch.restart()
+
+    def _reason(self, missing: list[str]) -> str:
+        if missing:
+            return f"stations missing: {name_some(missing)}"
+        if not any(self.boots):
+            return "stations missing: all have gone offline"
+        if oscillation := self.oscillation():
+            return f"still moving: the fleet is oscillating; {oscillation.suggestion}"
+        if disputed := self.stations_in("disputed"):
+            return (
+                f"{name_some(disputed)} claim to be settled, but the geometry shows a better move"
+            )
+        if moving := self.stations_in("moving"):
+            network = self.scenario.settings.network
+            cut_off = network.loss == 1 or any(cut.end is None for cut in network.partition)
+            why = "; an endless partition or total loss can keep news from them" if cut_off else ""
+            return (
+                f"still moving: {name_some(moving)} not yet settled on the latest placements{why}"
+            )
+        return "still moving: the run ended before the verdict"
+
+    def _labels(self, files: Files | list[int]) -> list[Label]:
+        return list(map(self.scenario.game.catalogue.label, files))
+
+    def _emit(self, kind: str, now: float, station: int | None = None, **fields: object) -> None:
+        if self.listeners:
+            event: Event = {"t": now - self.origin, "event": kind}
+            if station is not None:
+                event["station"] = self.scenario.ids[station]
+            event |= fields
+            event["hit"] = min(1.0, max(0.0, self.ledger.hit))
+            for listener in self.listeners:
+                listener(event)
+
+
+def name_some(names: Sequence[object], most: int = 6) -> str:
+    """Return the first few names, and how many more there are."""
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(map(str, names[:most])) + more

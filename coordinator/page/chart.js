@@ -1,0 +1,225 @@
+// Hit probability over time, for one run or several. Each has `curve` (steps of [t, hit]),
+// `harmful`, `marks`, `levels`, `lowest` and `end`, as History.chart gives them.
+
+const MARGIN = { left: 54, right: 12, top: 16, bottom: 36 };
+const MARKS = {
+  fault: { name: "fault or event", tone: "purple", sign: "■" },
+  offline: { name: "station offline", tone: "red", sign: "✕" },
+  back: { name: "station back", tone: "green", sign: "▲" },
+  oscillating: { name: "oscillation found", tone: "red", sign: "⇄" },
+  converged: { name: "convergence proved", tone: "green", sign: "✓" },
+};
+const LEVELS = {
+  bound: { name: "upper bound", dash: [7, 4] },
+  popular: { name: "most popular everywhere", dash: [2, 3] },
+};
+const RUN_TONES = ["blue", "flash", "green", "purple", "ink", "red"];
+const RUN_DASHES = [[], [6, 3], [2, 2]];
+
+const markText = (mark) => mark.text + (mark.count > 1 ? ` (and ${count(mark.count - 1)} more)` : "");
+
+function drawRun(pen, points, number, width = 2) {
+  const dash = RUN_DASHES[Math.floor(number / RUN_TONES.length) % RUN_DASHES.length];
+  strokePath(pen, points, theme[RUN_TONES[number % RUN_TONES.length]], width, dash);
+}
+
+const runSample = (number) => (pen, x, y) => drawRun(pen, [[x - 9, y], [x + 9, y]], number, 3);
+
+const levelAt = (levels, t) => levels.findLast((level) => level.t <= t) ?? levels[0];
+
+function levelItem(key, value) {
+  const { name, dash } = LEVELS[key];
+  const shown = key === "bound" ? Math.ceil(value * 1e4 - 1e-5) / 1e4 : value; // so it stays a bound
+  const draw = (pen, x, y) => strokePath(pen, [[x - 9, y], [x + 9, y]], theme.soft, 1.5, dash);
+  return legendItem(draw, `${name} ${shown.toFixed(4)}`);
+}
+
+function drawHarm(pen, x, y) {
+  pen.beginPath();
+  for (const [across, down] of [[-3, -2.5], [3, -2.5], [0, 3]]) pen.lineTo(x + across, y + down);
+  Object.assign(pen, { fillStyle: theme.red }).fill();
+}
+
+class Chart {
+  /** `onSeek` gets the time that was clicked. */
+  constructor(stage, onSeek) {
+    this.stage = stage;
+    this.canvas = stage.querySelector("canvas");
+    this.redraw = oncePerPaint(() => this.draw());
+    this.window = this.drag = null;
+    new ResizeObserver(this.redraw).observe(stage);
+    byId("log-time").onchange = this.redraw;
+    byId("whole").onclick = () => this.zoomTo(null);
+    this.listen(onSeek);
+  }
+
+  /** Marks and levels are those of run number `focus`. `cursor` is a time, or null. */
+  show(runs, focus, cursor) {
+    Object.assign(this, { runs, focus, cursor });
+    const { harmful, marks, levels } = runs[focus];
+    const level = levelAt(levels, cursor ?? Infinity);
+    const kinds = Object.keys(MARKS).filter((kind) => marks.some((mark) => mark.kind === kind));
+    const names = runs.map((run) => run.label ?? "the fleet");
+    refill(byId("chart-legend"), [names, kinds, level, harmful.length > 0], () => [
+      ...names.map((name, number) => legendItem(runSample(number), name)),
+      ...Object.keys(LEVELS).filter((key) => level[key] !== null).map((key) => levelItem(key, level[key])),
+      ...(harmful.length ? [legendItem(drawHarm, "harmful move")] : []),
+      ...kinds.map((kind) => MARKS[kind]).map(({ name, sign, tone }) =>
+        legendItem((pen, x, y) => label(pen, sign, x, y, "center", theme[tone]), name)),
+    ]);
+    this.redraw();
+  }
+
+  zoomTo(window) {
+    this.window = window;
+    byId("whole").hidden = !window;
+    this.redraw();
+  }
+
+  listen(onSeek) {
+    const on = (name, handler) => this.canvas.addEventListener(name, (event) => this.axes && handler(event));
+    on("pointerdown", ({ offsetX, pointerId }) => {
+      this.drag = [offsetX, offsetX];
+      this.canvas.setPointerCapture(pointerId);
+    });
+    on("pointermove", ({ offsetX, offsetY }) => {
+      showTip(this.stage, offsetX, offsetY, this.drag ? "" : this.describe(offsetX));
+      if (!this.drag) return;
+      this.drag[1] = offsetX;
+      this.redraw();
+    });
+    on("pointerup", () => {
+      if (!this.drag) return;
+      const [from, to] = this.drag.map(this.axes.timeAt).sort((a, b) => a - b);
+      if (Math.abs(this.drag[1] - this.drag[0]) < 8) onSeek(from);
+      else if (to - from > 1e-5) this.zoomTo([from, to]);
+      this.drag = null;
+      this.redraw();
+    });
+    on("pointercancel", () => {
+      this.drag = null;
+      this.redraw();
+    });
+    on("pointerleave", () => showTip(this.stage, 0, 0, ""));
+    on("dblclick", () => this.zoomTo(null));
+  }
+
+  describe(x) {
+    const t = this.axes.timeAt(x);
+    const values = this.runs.flatMap((run) => {
+      const step = t <= run.end && run.curve.findLast(([since]) => since <= t);
+      return step ? [`${run.label ?? "hit probability"}: ${step[1].toFixed(4)}`] : [];
+    });
+    const near = this.runs[this.focus].marks.filter((mark) => Math.abs(this.axes.x(mark.t) - x) < 8);
+    return [duration(t), ...values, ...near.slice(0, 4).map(markText)].join("\n");
+  }
+
+  layOut() {
+    const { runs } = this;
+    const [left, right] = [MARGIN.left, this.stage.clientWidth - MARGIN.right];
+    const [top, bottom] = [MARGIN.top, this.stage.clientHeight - MARGIN.bottom];
+    const logarithmic = byId("log-time").checked;
+    let [from, to] = this.window ?? [0, Math.max(...runs.map((run) => run.end)) || 1];
+    if (logarithmic) {
+      const first = Math.min(to / 10, ...runs.map((run) => run.curve.find(([t]) => t > 0)?.[0] ?? to));
+      from ||= 10 ** Math.floor(Math.log10(Math.max(first, to / 1e5)));
+    }
+    const warp = logarithmic ? (t) => Math.log(Math.max(t, from / 2)) : (t) => t;
+    const span = warp(to) - warp(from);
+    const levels = runs[this.focus].levels.flatMap(({ popular, bound }) => [popular, bound ?? popular]);
+    let [low, high] = [Math.min(...levels), Math.max(...levels)];
+    for (const run of runs) {
+      if (run.curve.length) low = Math.min(low, run.lowest);
+      for (const [, hit] of run.curve) high = Math.max(high, hit);
+    }
+    const spread = Math.max(high - low, 0.002);
+    [low, high] = [low - 0.1 * spread, high + 0.04 * spread];
+    const timeAt = (x) => {
+      const warped = warp(from) + span * clamp((x - left) / (right - left), 0, 1);
+      return logarithmic ? Math.exp(warped) : warped;
+    };
+    const x = (t) => clamp(left + ((warp(t) - warp(from)) / span) * (right - left), -1e4, 1e4);
+    const y = (hit) => bottom - ((hit - low) / (high - low)) * (bottom - top);
+    return { left, right, top, bottom, from, to, low, high, logarithmic, x, y, timeAt };
+  }
+
+  drawAxes(pen) {
+    const { left, right, top, bottom, from, to, low, high, logarithmic, x, y } = this.axes;
+    const ticks = (least, most, room) => {
+      const step = roundStep((most - least) / Math.max(room, 2));
+      const digits = clamp(Math.ceil(-Math.log10(step) - 1e-9), 0, 12);
+      const format = { minimumFractionDigits: digits, maximumFractionDigits: digits };
+      const found = [];
+      for (let i = Math.ceil(least / step) || 0; i * step <= most; i++) {
+        found.push([i * step, (i * step).toLocaleString("en-GB", format)]);
+      }
+      return found;
+    };
+    for (const [hit, text] of ticks(low, high, (bottom - top) / 22)) {
+      if (hit < 0 || hit > 1) continue;
+      strokePath(pen, [[left, y(hit)], [right, y(hit)]], theme.line);
+      label(pen, text, left - 6, y(hit), "right");
+    }
+    let times = ticks(from, to, (right - left) / 60);
+    if (logarithmic && to >= 10 * from) {
+      times = ticks(Math.log10(from) - 1e-9, Math.log10(to), Math.min(Math.log10(to / from), 8))
+        .filter(([power]) => Number.isInteger(power))
+        .map(([power]) => [10 ** power, (10 ** power).toLocaleString("en-GB", { maximumFractionDigits: 9 })]);
+    }
+    for (const [t, text] of times) {
+      strokePath(pen, [[x(t), bottom], [x(t), bottom + 4]], theme.soft);
+      const half = pen.measureText(text).width / 2;
+      label(pen, text, Math.min(x(t), right + MARGIN.right - half), bottom + 13, "center");
+    }
+    strokePath(pen, [[left, bottom], [right, bottom]], theme.soft);
+    label(pen, "Time (s)", (left + right) / 2, bottom + 29, "center");
+    pen.save();
+    pen.rotate(-Math.PI / 2);
+    label(pen, "Share of requests", -(top + bottom) / 2, 7, "center");
+    pen.restore();
+  }
+
+  draw() {
+    if (!this.runs) return;
+    const { left, right, top, bottom, from, to, x, y } = (this.axes = this.layOut());
+    const pen = freshPen(this.canvas);
+    const run = this.runs[this.focus];
+    const steps = (points, end) =>
+      points.flatMap(([t, hit], i) => [[x(t), y(hit)], [x(points[i + 1]?.[0] ?? Math.max(t, end)), y(hit)]]);
+    this.drawAxes(pen);
+
+    let signAt = -Infinity;
+    for (const mark of run.marks.filter(({ t }) => t >= from && t <= to)) {
+      const { tone, sign } = MARKS[mark.kind];
+      pen.globalAlpha = 0.45;
+      strokePath(pen, [[x(mark.t), top], [x(mark.t), bottom]], theme[tone]);
+      pen.globalAlpha = 1;
+      const beside = Math.max(x(mark.t), signAt + 11);
+      if (beside - x(mark.t) < 16) label(pen, sign, (signAt = beside), top - 8, "center", theme[tone]);
+    }
+
+    pen.save();
+    pen.beginPath();
+    pen.rect(left - 1, top, right - left + 4, bottom - top);
+    pen.clip();
+    const levels = Object.entries(LEVELS).filter(([key]) => run.levels[0][key] !== null);
+    for (const [key, { dash }] of levels) {
+      strokePath(pen, steps(run.levels.map((level) => [level.t, level[key]]), to), theme.soft, 1.3, dash);
+    }
+    const others = [...this.runs.keys()].filter((number) => number !== this.focus);
+    for (const number of [...others, this.focus]) {
+      const { curve, end } = this.runs[number];
+      drawRun(pen, steps(curve, end), number, curve.length > 600 ? 1.3 : 2);
+    }
+    // As a row along the axis, since a long oscillation would bury its own curve under them.
+    for (const [t] of run.harmful) drawHarm(pen, x(t), bottom - 4);
+    if (this.cursor !== null) {
+      strokePath(pen, [[x(this.cursor), top], [x(this.cursor), bottom]], theme.ink, 1.5);
+    }
+    if (this.drag) {
+      Object.assign(pen, { fillStyle: theme.blue, globalAlpha: 0.15 });
+      pen.fillRect(this.drag[0], top, this.drag[1] - this.drag[0], bottom - top);
+    }
+    pen.restore();
+  }
+}

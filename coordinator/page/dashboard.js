@@ -1,0 +1,157 @@
+// Joins the views. A driver gives it a scene once, and then frames: the fleet at one moment.
+
+const MOST_FILES_OFFERED = 500;
+
+class Dashboard {
+  /** `detailsOf(station)` gives the panel's details. `onSeek(t)` follows a click on the chart. */
+  constructor(detailsOf, onSeek = () => {}) {
+    readTheme();
+    this.detailsOf = detailsOf;
+    this.map = new FleetMap(byId("map"), (station) => this.select(station), (station) => this.describe(station));
+    this.chart = new Chart(byId("chart"), onSeek);
+    this.panel = new Panel(
+      byId("panel"),
+      (station) => this.select(station),
+      (file) => this.colourBy(file === this.file ? null : file),
+    );
+    byId("ramp").style.background = `linear-gradient(to right, ${RAMP.map((rgb) => `rgb(${rgb})`)})`;
+    byId("colour").onchange = ({ target }) => this.colourBy(target.value ? JSON.parse(target.value) : null);
+    byId("links").onchange = () => this.render();
+    byId("close").onclick = () => this.select(null);
+    byId("find").oninput = ({ target }) => this.find(target.value);
+    for (const [id, factor] of [["zoom-in", 1.6], ["zoom-out", 1 / 1.6], ["zoom-fit", 0]]) {
+      byId(id).onclick = () => this.map.zoomBy(factor);
+    }
+    matchMedia("(prefers-color-scheme: dark)").onchange = () => {
+      readTheme();
+      this.render();
+    };
+  }
+
+  setScene(scene) {
+    scene.neighbours = scene.ids.map(() => []);
+    for (let i = 0; i < scene.pairs.length; i += 2) {
+      scene.neighbours[scene.pairs[i]].push(scene.pairs[i + 1]);
+      scene.neighbours[scene.pairs[i + 1]].push(scene.pairs[i]);
+    }
+    for (const list of scene.neighbours) list.sort((a, b) => a - b);
+    const same = scene.ids.indexOf(this.scene?.ids[this.selected]);
+    Object.assign(this, { scene, frame: null, moved: null, file: null, selected: same < 0 ? null : same });
+    this.offered = new Set();
+    this.map.setScene(scene);
+    write("name", scene.name);
+    byId("settings").replaceChildren(
+      ...Object.entries(scene.settings).map(([name, value]) => element("li", {}, `${name} `, element("b", {}, value))));
+  }
+
+  /** `charts` has an entry for each run, and `frame` belongs to number `focus`. */
+  show(frame, charts, focus = 0, cursor = null) {
+    if (this.moved) this.map.flash([...frame.moved.keys()].filter((m) => frame.moved[m] > this.moved[m]));
+    Object.assign(this, { frame, charts, focus, cursor, moved: frame.moved.slice() });
+    this.render();
+  }
+
+  select(station) {
+    this.selected = station;
+    if (station !== null) this.map.reveal(station);
+    this.render();
+    if (station !== null) byId("station-name").scrollIntoView({ block: "nearest" });
+  }
+
+  find(text) {
+    if (!this.frame || !text) return;
+    const { ids } = this.scene;
+    const partly = (id) => id.toLowerCase().includes(text.trim().toLowerCase());
+    const station = ids.includes(text) ? ids.indexOf(text) : ids.findIndex(partly);
+    this.select(station < 0 ? null : station);
+  }
+
+  colourBy(file) {
+    this.file = file;
+    this.render();
+  }
+
+  describe(station) {
+    const { states, files, local } = this.frame;
+    return [
+      `${this.scene.ids[station]} · ${states[station]}`,
+      `files: ${some(files[station]) || "none"}`,
+      `local hit probability: ${localText(local[station])}`,
+    ].join("\n");
+  }
+
+  render() {
+    const { frame } = this;
+    if (!frame) return;
+    const chart = this.charts[this.focus];
+    this.renderFigures(levelAt(chart.levels, frame.t));
+    this.renderFileChoice();
+    this.renderMap();
+    this.chart.show(this.charts, this.focus, this.cursor);
+    this.renderPanel();
+  }
+
+  renderPanel() {
+    const { frame, selected } = this;
+    byId("close").hidden = selected === null;
+    if (selected === null) this.panel.showEvents(this.charts[this.focus].marks.filter((mark) => mark.t <= frame.t));
+    else this.panel.showStation(this.scene, frame, selected, this.detailsOf(selected), this.file);
+  }
+
+  renderFigures({ popular }) {
+    const { verdict, hit, moves, harmful, t } = this.frame;
+    const lead = popular ? 100 * (hit / popular - 1) : 0;
+    byId("verdict").dataset.kind = verdict.kind;
+    write("verdict-title", verdict.title);
+    write("verdict-detail", verdict.detail);
+    write("hit", hit.toFixed(4));
+    write("hit-note", `${Math.abs(lead).toFixed(1)}% ${lead <= -0.05 ? "below" : "above"} most popular`);
+    write("moves", count(moves));
+    write("harmful", `${count(harmful)} harmful`);
+    write("time", duration(t));
+  }
+
+  renderFileChoice() {
+    const { offered, file } = this;
+    const menu = byId("colour");
+    if (file !== null) offered.add(file);
+    for (const files of this.frame.files) {
+      for (let i = 0; i < files.length && offered.size < MOST_FILES_OFFERED; i++) offered.add(files[i]);
+    }
+    const value = file === null ? "" : JSON.stringify(file);
+    if (document.activeElement === menu && menu.value === value) return; // it may be open
+    const files = [...offered].sort((a, b) => (typeof a === "number" ? a - b : a.localeCompare(b)));
+    refill(menu, files, () => [
+      new Option("local hit probability", ""),
+      ...files.map((each) => new Option(`who holds file ${each}`, JSON.stringify(each))),
+    ]);
+    menu.value = value;
+  }
+
+  renderMap() {
+    const { frame, file, selected } = this;
+    const { states } = frame;
+    const low = Math.floor((frame.span?.[0] ?? 0) * 100) / 100;
+    const high = Math.max(Math.ceil((frame.span?.[1] ?? 1) * 100) / 100, low + 0.01);
+    const holds = file === null ? [] : frame.files.map((files) => files.includes(file));
+    const colours = frame.local.map((value, m) => {
+      if (file !== null) return holds[m] ? theme.blue : theme.empty;
+      return value === null ? theme.empty : rampColour((value - low) / (high - low));
+    });
+    this.map.show({ states, colours, selected, links: byId("links").checked });
+
+    const marker = (state, colour) => (pen, x, y) => drawStation(pen, x, y, 5, state, colour);
+    const totals = { settled: 0, moving: 0, offline: 0, missing: 0 };
+    for (const state of states) totals[state] = (totals[state] ?? 0) + 1;
+    refill(byId("states"), totals, () =>
+      Object.entries(totals).map(([state, total]) => legendItem(marker(state, theme.empty), `${count(total)} ${state}`)));
+    byId("scale").hidden = file !== null;
+    byId("holders").hidden = file === null;
+    write("scale-low", low.toFixed(2));
+    write("scale-high", high.toFixed(2));
+    const holders = holds.filter(Boolean).length;
+    refill(byId("holders"), [file, holders], () => [
+      legendItem(marker("settled", theme.blue), `file ${file} is held by ${plural(holders, "station")}`),
+    ]);
+  }
+}

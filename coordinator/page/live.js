@@ -1,0 +1,68 @@
+// Drives the dashboard from the coordinator. It asks again only once it has drawn the last answer,
+// so a slow browser asks less often, and each answer holds the whole run so far.
+
+const POLL_MS = 250;
+const HIDDEN_POLL_MS = 1500;
+const RETRY_MS = 1500;
+const AFTER_THE_END_MS = 5000;
+const PATIENCE_MS = 20000;
+
+let state = null;
+let details = {};
+
+const dashboard = new Dashboard((station) => {
+  if (state.ended) return { recent: state.recent[station] ?? [], view: null };
+  if (details.from !== state || details.station !== station) fetchDetails(station);
+  return details.answer;
+});
+
+async function ask(path) {
+  const answer = await fetch(`api/${path}`, { signal: AbortSignal.timeout(PATIENCE_MS) });
+  if (!answer.ok) throw new Error(`${path}: ${answer.status}`);
+  return answer.json();
+}
+
+async function fetchNews() {
+  const next = await ask("state");
+  const scene = next.run === dashboard.scene?.run ? null : await ask("scene");
+  if (scene && scene.run !== next.run) throw new Error("the coordinator has restarted meanwhile");
+  return { next, scene };
+}
+
+/** The last answer for a station stays on show until the next has come. */
+async function fetchDetails(station) {
+  const same = details.station === station && details.from.run === state.run;
+  if (same && details.pending) return;
+  const request = (details = { station, from: state, answer: same ? details.answer : null, pending: true });
+  request.answer = await ask(`station/${station}`).catch(() => request.answer);
+  request.pending = false;
+  if (details === request) dashboard.renderPanel();
+}
+
+function showLink(link, text) {
+  byId("source").dataset.link = link;
+  write("source", text);
+  document.body.classList.toggle("stale", link === "lost");
+}
+
+async function poll() {
+  const news = await fetchNews().catch(() => null);
+  let pause = document.hidden ? HIDDEN_POLL_MS : POLL_MS;
+  if (news === null) {
+    pause = RETRY_MS;
+    if (!state?.ended) showLink("lost", "No connection; retrying");
+  } else {
+    if (news.scene) {
+      dashboard.setScene(news.scene);
+      dashboard.chart.zoomTo(null);
+    }
+    state = news.next;
+    dashboard.show(state, [state.chart]);
+    document.title = `${state.verdict.title} · ${dashboard.scene.name} · cachefleet`;
+    showLink(...(state.ended ? ["ended", "Run ended"] : ["live", "Live"]));
+    if (state.ended) pause = AFTER_THE_END_MS; // another run may take over the port
+  }
+  setTimeout(poll, pause);
+}
+
+poll();

@@ -1,0 +1,151 @@
+"""A report's chart and map as figures for a paper."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection, PatchCollection
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+from matplotlib.patches import Circle, Patch, PathPatch
+from matplotlib.path import Path
+
+from .history import Json
+from .plotting import PALETTE, new_figure
+from .replay import Replay
+
+_GREY, _RED = "#555555", PALETTE[1]
+_DASHES = ("-", (0, (5, 1.5)), (0, (1.5, 1)), (0, (5, 1.5, 1, 1.5)))
+_LEVELS = (("bound", "upper bound", "--"), ("popular", "most popular everywhere", ":"))
+_MARKS = {"fault": ("fault or event", PALETTE[3], "-"), "offline": ("station offline", _RED, "-.")}
+_SHAPES = {"settled": "o", "moving": "D", "disputed": "^", "offline": "X", "missing": "s"}
+_MOST_LINKS = 20_000
+
+
+def plot_hit(runs: Sequence[Json]) -> Figure:
+    """Return hit probability over time. Faults and harmful moves are marked for a single run."""
+    figure, (axes,) = new_figure(size=(6.4, 3.6 + 0.1 * len(runs)))
+    charts = [run["chart"] for run in runs]
+    end = max(chart["end"] for chart in charts) or 1.0
+    for number, (run, chart) in enumerate(zip(runs, charts, strict=True)):
+        _steps(
+            axes,
+            chart["curve"],
+            chart["end"],
+            color=PALETTE[number % len(PALETTE)],
+            linestyle="-" if len(chart["curve"]) > 600 else _DASHES[number % len(_DASHES)],
+            linewidth=0.7 if len(chart["curve"]) > 600 else 1.5,
+            # matplotlib leaves a label that starts with an underscore out of the legend.
+            label="\N{ZERO WIDTH SPACE}" + run["label"] if len(runs) > 1 else "the fleet",
+        )
+    heights = _draw_levels(axes, runs, end)
+    heights += [chart["lowest"] for chart in charts if chart["curve"]]
+    top = max(heights + [hit for chart in charts for _, hit in chart["curve"]])
+    padding = 0.08 * max(top - min(heights), 0.002)
+    axes.set(xlabel="Time (s)", ylabel="Hit probability (share of requests)")
+    axes.set_ylim(min(heights) - padding, top + padding)
+    ends = [chart["end"] for chart in charts if chart["end"]]
+    if ends and end > 20 * min(ends):
+        axes.set_xscale("log")
+        axes.set_xlim(min(ends) / 100, end)
+    else:
+        axes.set_xlim(0, end)
+    if len(runs) == 1:
+        _draw_marks(axes, charts[0])
+    figure.legend(loc="outside lower center", ncols=2 if len(runs) > 1 else 3, frameon=False)
+    return figure
+
+
+def plot_map(run: Replay) -> Figure:
+    """Return the fleet at the end of a run, coloured by local hit probability."""
+    scene = run.page["scene"]
+    figure, (axes,) = new_figure(size=(5.6, 4.8))
+    points = np.column_stack((scene["x"], scene["y"])) / 1000
+    states, local = np.array(run.last["states"]), np.array(run.last["local"], dtype=np.float64)
+    online = ~np.isin(states, ("offline", "missing"))
+    known = local[online & ~np.isnan(local)]
+    low, high = (known.min(), known.max()) if len(known) else (0.0, 1.0)
+    scale = ScalarMappable(
+        Normalize(low - 0.001, high + 0.001), colormaps["viridis"].with_extremes(bad="#BBBBBB")
+    )
+    colours = scale.to_rgba(local)
+    fills, edges = colours.copy(), colours.copy()
+    fills[:, 3], edges[:, 3] = online * np.clip(0.55 / scene["depth"], 0.015, 0.3), 0.4
+    edges[~online] = (0.84, 0.37, 0.0, 1.0)
+    areas = [_coverage(scene, station) for station in range(len(points))]
+    axes.add_collection(PatchCollection(areas, facecolors=fills, edgecolors=edges, linewidths=0.4))
+    pairs = np.array(scene["pairs"], dtype=np.int64).reshape(-1, 2)
+    links = points[pairs[online[pairs].all(axis=1)]]
+    if scene["torus"]:
+        links = links[(np.ptp(links, axis=1) <= np.array(scene["torus"]) / 2000).all(axis=1)]
+    if 0 < len(links) <= _MOST_LINKS:
+        faint = float(np.clip(len(points) / len(links), 0.04, 0.4))
+        axes.add_collection(LineCollection(list(links), color="black", alpha=faint, linewidth=0.4))
+    size = float(np.clip(4000 / len(points), 2, 36))
+    for state, shape in _SHAPES.items():
+        if (chosen := states == state).any():
+            fill: Any = {"offline": _RED, "missing": "white"}.get(state, colours[chosen])
+            look: Json = {"marker": shape, "edgecolors": "black", "linewidths": size / 70}
+            axes.scatter(points[chosen, 0], points[chosen, 1], size, fill, zorder=3, **look)
+            key = fill if isinstance(fill, str) else "#BBBBBB"
+            axes.scatter([], [], 30, key, label=f"{chosen.sum():,} {state}", **look)
+    axes.set(xlabel="East (km)", ylabel="North (km)")
+    axes.set_aspect("equal", adjustable="datalim")
+    axes.autoscale_view()
+    axes.grid(False)
+    figure.colorbar(scale, ax=axes, label="Local hit probability", shrink=0.8)
+    figure.legend(loc="outside lower center", ncols=4, frameon=False)
+    return figure
+
+
+def _steps(axes: Axes, points: Sequence[Sequence[float]], end: float, **look: Any) -> None:
+    times, values = [t for t, _ in points], [value for _, value in points]
+    axes.step([*times, end][: 2 * len(times)], values + values[-1:], where="post", **look)
+
+
+def _draw_levels(axes: Axes, runs: Sequence[Json], end: float) -> list[float]:
+    """Draw each distinct yardstick once, in its run's colour if runs differ. Return its values."""
+    heights: list[float] = []
+    for key, name, dashes in _LEVELS:
+        owners: dict[tuple[float, ...], int] = {}
+        for number, run in enumerate(runs):
+            if (values := tuple(level[key] for level in run["chart"]["levels"]))[0] is not None:
+                owners.setdefault(values, number)
+        for values, number in owners.items():
+            points = [(level["t"], level[key]) for level in runs[number]["chart"]["levels"]]
+            colour = PALETTE[number % len(PALETTE)] if len(owners) > 1 else _GREY
+            _steps(axes, points, end, color=colour, linestyle=dashes, linewidth=1)
+            heights += values
+        if owners:
+            axes.plot([], [], color=_GREY, linestyle=dashes, linewidth=1, label=name)
+    return heights
+
+
+def _draw_marks(axes: Axes, chart: Json) -> None:
+    along = axes.get_xaxis_transform()
+    if chart["harmful"]:
+        times = [t for t, _ in chart["harmful"]]
+        look: Json = {"color": _RED, "markersize": 3.5, "transform": along}
+        axes.plot(times, [0.02] * len(times), "v", label="harmful move", **look)
+    for kind, (name, colour, dashes) in _MARKS.items():
+        if times := [mark["t"] for mark in chart["marks"] if mark["kind"] == kind]:
+            look = {"colors": colour, "linestyles": dashes, "linewidth": 0.8, "transform": along}
+            axes.vlines(times, 0, 1, label=name, **look)
+
+
+def _coverage(scene: Json, station: int) -> Patch:
+    rings = scene["outlines"][station]
+    if rings is None:
+        centre = (scene["x"][station] / 1000, scene["y"][station] / 1000)
+        return Circle(centre, scene["radius"][station] / 1000)
+    paths = [Path(np.array(ring) / 1000, closed=True) for ring in rings]
+    # matplotlib fills by winding number, so a hole must run against the rings that surround it.
+    for number, path in enumerate(paths):
+        x, y = np.asarray(path.vertices).T
+        depth = sum(other.contains_point((x[0], y[0])) for other in paths if other is not path)
+        if (x[:-1] @ y[1:] > x[1:] @ y[:-1]) == bool(depth % 2):
+            paths[number] = Path(np.column_stack((x, y))[::-1], closed=True)
+    return PathPatch(Path.make_compound_path(*paths))

@@ -1,0 +1,47 @@
+"""The look that every plot shares. Nothing here touches pyplot or a user's matplotlib settings."""
+
+import warnings
+from pathlib import Path
+
+from matplotlib import rc_context
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.text import Text
+
+PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
+"""Okabe and Ito's colours, which colour-blind readers can tell apart, with grey for yellow."""
+
+MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*")
+"""One for each colour, so that a plot survives printing in grey."""
+
+
+def new_figure(
+    rows: int = 1, columns: int = 1, size: tuple[float, float] = (7.0, 4.5)
+) -> tuple[Figure, list[Axes]]:
+    """Return a figure of `size` inches and its axes, row by row."""
+    figure = Figure(figsize=size, layout="constrained")
+    FigureCanvasAgg(figure)
+    panels: list[Axes] = list(figure.subplots(rows, columns, squeeze=False).flat)
+    for axes in panels:
+        axes.set_prop_cycle(color=PALETTE)
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.grid(color="#E5E5E5")
+        axes.set_axisbelow(True)
+    return figure, panels
+
+
+def save(figure: Figure, path: Path, dpi: int = 150) -> None:
+    """Write the figure in the format that the suffix names. All text is drawn as it was given."""
+    for axes in figure.axes:
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.get_ticklabels(which="both")  # ticks have no text until someone asks for it
+    for text in figure.findobj(Text):
+        # The labels of a logarithmic axis are matplotlib's own mathtext.
+        if text.get_text() and not text.get_text().startswith(r"$\mathdefault{"):
+            text.set_parse_math(False)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    # Publishers refuse PDFs with matplotlib's default Type 3 fonts.
+    with warnings.catch_warnings(), rc_context({"pdf.fonttype": 42}):
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        figure.savefig(path, dpi=dpi)

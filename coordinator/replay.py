@@ -1,0 +1,219 @@
+"""From a run record to frames: the fleet at chosen moments, each given as its changes.
+
+Every frame is exact. A short run gets one for each moment at which something happened; a long one
+gets fewer, spread both over its time and over its events.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any
+
+from ..game.errors import InputError
+from . import verdict
+from .history import RECENT_MOVES, History, Json
+from .local_hits import LocalHits
+from .observer import Event
+from .record_reader import StoredRun
+from .scene import scene_of
+from .yardsticks import Yardsticks
+
+_MOST_FRAMES, _FEWEST_FRAMES = 300, 16
+# Budgets for one run: the time to work out its frames, and the size of the page.
+_REGION_VISITS, _STATION_ENTRIES, _MOVES_SHOWN = 2e8, 3e5, 1e5
+_SAME_HIT = 1e-6
+_DISTURBING = ("join", "move", "leave", "event")
+_LANDMARKS = ("leave", "event", "inject", "converged", "oscillating")
+
+
+@dataclass(frozen=True)
+class Replay:
+    """`page` is what the report holds for a run. `last` has each station's figures at the end."""
+
+    page: Json
+    last: dict[str, list[Any]]
+
+
+def replay(run: StoredRun, bound: bool = True) -> Replay:
+    """Read a record's events once, in a fixed amount of memory."""
+    reel = _Reel(run)
+    outcome, budget = run.outcome, _frame_budget(run)
+    end = outcome.elapsed if outcome else run.last_time
+    stride, tick = math.ceil(run.count / budget), end / (budget // 3)
+    history, unframed, landmark, ticks = reel.history, 0, False, 0
+    for line, event in run.events():
+        t, kind = event["t"], event["event"]
+        # A fleet that is shut down leaves after the moment that its result describes.
+        if outcome and (
+            t > end or (t == end and kind == "leave" and event["station"] in outcome.placements)
+        ):
+            break
+        if t > history.t:
+            due = unframed >= stride or (landmark and len(reel.frames) < 2 * budget)
+            if unframed and (due or not reel.frames):
+                reel.take(history.t)
+                unframed, landmark = 0, False
+            while tick > 0 and ticks * tick < min(t, end):
+                if not reel.frames or ticks * tick > reel.frames[-1]["t"]:
+                    reel.take(max(history.t, ticks * tick))
+                ticks += 1
+        reel.apply(line, event)
+        unframed, landmark = unframed + 1, landmark or kind in _LANDMARKS
+    end = max(end, history.t)
+    reel.finish(end)
+    header = run.header
+    levels = Yardsticks(run.scenario, bound).over_time(history.eras)
+    source = (header.command, header.started[:10], f"cachefleet {header.version}")
+    page = {
+        "source": " · ".join(filter(None, source)),
+        "scene": scene_of(run.scenario),
+        "chart": history.chart(end) | {"levels": levels},
+        "span": reel.local.span,
+        "frames": reel.frames,
+        "converged_at": reel.converged_at,
+        "messages": outcome.messages if outcome else None,
+    }
+    return Replay(page, reel.shown)
+
+
+def _frame_budget(run: StoredRun) -> int:
+    game = run.scenario.game
+    affordable = min(
+        _MOST_FRAMES,
+        _REGION_VISITS / (len(game.regions.members) * min(max(game.capacities), 100)),
+        _STATION_ENTRIES / len(game),
+    )
+    if run.count > _MOVES_SHOWN:
+        affordable = min(affordable, _MOVES_SHOWN / (RECENT_MOVES * len(game)))
+    return max(_FEWEST_FRAMES, int(affordable))
+
+
+class _Reel:
+    """Follows the stations' states through the events, and takes frames when asked."""
+
+    def __init__(self, run: StoredRun) -> None:
+        self.history, self.local = History(run.scenario), LocalHits(run.scenario.game)
+        self.frames: list[Json] = []
+        self.shown: dict[str, list[Any]] = {}
+        self.converged_at: float | None = None
+        self._run, self._scenario = run, run.scenario
+        self._states = ["missing"] * len(run.scenario.ids)
+        self._moves = self._harmful = self._line = 0
+        self._last_move = 0.0
+        self._valued_at = -1
+        self._announced = self._converged = False
+        """Whether the last verdict was `converged`, and whether nothing has happened since."""
+        self._advice: str | None = None
+        self._with_news: set[int] = set()
+
+    def apply(self, line: int, event: Event) -> None:
+        """Take the next event."""
+        self._line = line
+        try:
+            self.history(event)
+            self._follow(event)
+        except (LookupError, TypeError):
+            raise self._mismatch() from None
+
+    def take(self, t: float) -> None:
+        """Add a frame of the fleet as it stands."""
+        history, states = self.history, self._states
+        words = verdict.so_far(self._scenario, states, history.era, self._converged, self._advice)
+        self._add_frame(t, words)
+
+    def finish(self, end: float) -> None:
+        """Add the last frame. Only the record's last word can make it say `converged`."""
+        run, scenario, outcome = self._run, self._scenario, self._run.outcome
+        if outcome and (self._announced or outcome.status != "converged"):
+            self._moves, self._harmful = outcome.moves, outcome.harmful_moves
+            self._states = verdict.final_states(scenario, outcome, self._states)
+            self.converged_at, words = outcome.converged_at, verdict.final(scenario, outcome)
+        elif self._converged and not run.torn and self.history.era == len(scenario.timeline):
+            self.converged_at = self._last_move
+            words = verdict.so_far(scenario, self._states, self.history.era, True, None)
+            words["detail"] += " The record stops there, with no final result."
+        else:
+            doing = " while the fleet was oscillating" if self._advice else ""
+            words = verdict.failed(
+                f"the record stops{doing}: the run was killed, or is still going"
+            )
+        self._add_frame(end, words)
+
+    def _follow(self, event: Event) -> None:
+        kind, states = event["event"], self._states
+        if kind in _DISTURBING:
+            self._converged = False
+        if kind in ("join", "leave", "event", "inject", "converged"):
+            self._advice = None
+        if kind in ("join", "move", "leave"):
+            station = self._scenario.index[event["station"]]
+            self._unsettle(self._scenario.game.regions.neighbours[station])
+            states[station] = "offline" if kind == "leave" else "moving"
+        if kind in ("move", "stale"):
+            self._with_news.add(self._scenario.index[event["station"]])
+        if kind == "move":
+            self._moves += 1
+            self._harmful += event["harmful"]
+            self._last_move = event["t"]
+        elif kind == "settled":
+            states[self._scenario.index[event["station"]]] = "settled"
+        elif kind == "event":
+            self._unsettle(range(len(states)))
+            for station in self._scenario.timeline[event["era"] - 1].recover:
+                if states[station] == "offline":
+                    states[station] = "missing"
+        elif kind == "oscillating":
+            self._advice = event["suggestion"]
+        elif kind == "unsettled":
+            self._announced = self._converged = False
+        elif kind == "converged":
+            self._announced = self._converged = True
+            self._moves = event["moves"]
+            states[:] = ("settled" if state == "moving" else state for state in states)
+
+    def _unsettle(self, stations: Sequence[int]) -> None:
+        states = self._states
+        for station in stations:
+            if states[station] == "settled":
+                states[station] = "moving"
+
+    def _add_frame(self, t: float, words: verdict.Verdict) -> None:
+        history = self.history
+        if self._valued_at != history.changes:
+            self._valued_at = history.changes
+            try:
+                self.local.update(history.game, history.files)
+            except (LookupError, TypeError):
+                raise self._mismatch() from None
+            if abs(self.local.overall - history.hit) > _SAME_HIT:
+                raise self._mismatch()
+        moved_before = self.shown.get("moved", [0] * len(self._states))
+        recent = []
+        for station in sorted(self._with_news.intersection(history.recent)):
+            # A move that was shown already comes again if its staleness has only now been told.
+            news = max(1, history.moves[station] - moved_before[station])
+            recent.append((station, [*islice(reversed(history.recent[station]), news)][::-1]))
+        self._with_news.clear()
+        now: dict[str, list[Any]] = {
+            "states": self._states,
+            "files": history.files,
+            "local": self.local.values,
+            "moved": history.moves,
+        }
+        changes = {name: _changes(self.shown.get(name), values) for name, values in now.items()}
+        self.shown = {name: values.copy() for name, values in now.items()}
+        figures = {"t": t, "hit": history.hit, "moves": self._moves, "harmful": self._harmful}
+        self.frames.append(figures | {"verdict": words, "changes": changes, "recent": recent})
+
+    def _mismatch(self) -> InputError:
+        return InputError(
+            f"{self._run.events_path}, by line {self._line}: the events don't fit the stations and "
+            f"files in {self._run.folder / 'scenario'}. Restore whichever has been edited."
+        )
+
+
+def _changes(before: list[Any] | None, now: list[Any]) -> list[tuple[int, Any]]:
+    if before is None:
+        return list(enumerate(now))
+    return [] if before == now else [(m, new) for m, new in enumerate(now) if new != before[m]]

@@ -1,0 +1,214 @@
+"""The asyncio shell around the observer. It subscribes, and never publishes.
+
+A retained message proves nothing about the present: its sender may be long gone. So stations
+count only once they are heard live, which their repeats ensure within a heartbeat or two. Those
+repeats also fill any gap that a broker with short queues leaves.
+"""
+
+import asyncio
+import math
+import secrets
+import time
+from collections.abc import Sequence
+from random import Random
+
+from structlog.typing import FilteringBoundLogger
+
+from ..broker.codec import KINDS, Codec, Rejected, decode_control
+from ..broker.connection import Connection, Dialling, Packet
+from ..broker.faults import sampler
+from ..broker.messages import Control, Message, Placement, Presence, Status
+from ..broker.reception import Drops, Leftovers, Silence
+from ..broker.tasks import forever, race
+from ..broker.topics import Topics
+from ..topologies.scenario import Scenario
+from .observer import Listener, Observer
+from .result import Result
+
+_TICK = 1.0
+_MOST_HELD_BACK = 500_000
+# Long enough for everyone who merely lost the broker to come back before a verdict without them.
+_RECONNECTION_GRACE = 4.0
+# Goodbyes no further apart than this are one shutdown of the fleet.
+_SHUTDOWN_GAP = 15.0
+
+
+class Coordinator:
+    """Feeds an observer from MQTT, from `begin` on. `finished` is set at the final verdict."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        dialling: Dialling,
+        run_id: str,
+        log: FilteringBoundLogger,
+        listeners: Sequence[Listener] = (),
+    ) -> None:
+        self.observer = Observer(scenario, time.time(), listeners)
+        self.ready, self.finished = asyncio.Event(), asyncio.Event()
+        self.online = False
+        self._scenario, self._codec, self._topics = scenario, Codec(scenario), Topics(run_id)
+        self._incoming = {
+            self._topics.of(word, name): (kind, station)
+            for station, name in enumerate(scenario.ids)
+            for kind, word in KINDS.items()
+        }
+        filters = [*map(self._topics.of_all, KINDS.values()), self._topics.control]
+        client_id = f"cachefleet-coordinator-{secrets.token_hex(6)}"
+        self._connection = Connection(dialling, client_id, filters, self, log)
+        random = Random(f"coordinator {scenario.settings.run.seed}")
+        self._delay = sampler(scenario.settings.network.coordinator_delay, random)
+        self._drops, self._leftovers = Drops(log), Leftovers()
+        self._silence = Silence((), scenario.heartbeat)
+        self._begun = asyncio.Event()
+        self._last_sign: dict[int, float] = {}
+        self._unplaced_wills: dict[int, Presence] = {}
+        self._held_back = 0
+        self._grace_ends = self._last_goodbye = -math.inf
+        self._before_shutdown: Result | None = None
+        self._injected: Control | None = None
+
+    def begin(self, origin: float) -> None:
+        """Start the run's clock at `origin`, on the scale of `time.time`."""
+        self.observer.origin = origin
+        self._begun.set()
+
+    async def run(self) -> None:
+        """Watch until cancelled."""
+        await race(self._connection.run(), self._keep_time(), self._follow_events())
+
+    def result(self, stopped_by: str | None = None) -> Result:
+        """Return the run so far. A fleet that is being shut down is reported as it stood before."""
+        now = time.time()
+        shutting_down = now - self._last_goodbye < _SHUTDOWN_GAP and not self.observer.finished
+        if self._before_shutdown and (shutting_down or not any(self.observer.boots)):
+            return self._before_shutdown
+        if not self.online and not stopped_by:
+            stopped_by = "stations missing: the coordinator has lost the broker"
+        return self.observer.result(now, stopped_by)
+
+    def will(self) -> None:
+        """Leave no will: the coordinator never publishes."""
+
+    def farewell(self) -> Sequence[Packet]:
+        """Say no goodbye, for the same reason."""
+        return ()
+
+    def connected(self) -> None:
+        """Start listening."""
+        self.online = True
+        self._grace_ends = time.time() + _RECONNECTION_GRACE
+        self._silence.restart()
+        self.ready.set()
+
+    def disconnected(self) -> None:
+        """Withdraw the verdict, since anything may happen unseen."""
+        self.online = False
+        self.observer.proof.distrust()
+
+    def received(self, topic: str, payload: bytes, retained: bool) -> None:
+        """Check a message, and show it to the observer."""
+        if not payload:  # it only clears a retained message
+            return
+        try:
+            if topic == self._topics.control:
+                self._note_injection(self._leftovers.offer(decode_control(payload), retained))
+            elif topic in self._incoming:
+                self._take(self._codec.decode(*self._incoming[topic], payload), retained)
+            else:
+                raise Rejected("from an unknown station")
+        except Rejected as reason:
+            self._drops.add(reason, topic)
+            self.observer.tally.dropped += 1
+
+    def _take(self, message: Message, retained: bool) -> None:
+        station, now = message.sender, time.time()
+        if isinstance(message, Presence):
+            self._take_presence(message, retained, now)
+        elif retained:
+            if isinstance(message, Placement):
+                self._last_sign[station] = message.sent
+        elif isinstance(message, Placement | Status):
+            self._silence.hear(station)
+            self.observer.witness(message, now)
+            if isinstance(message, Placement):
+                self._note_life(message)
+            self._pass_on(message)
+        self._judge()
+
+    def _take_presence(self, presence: Presence, retained: bool, now: float) -> None:
+        station, observer = presence.sender, self.observer
+        if presence.online:
+            self._silence.expect_every(station, presence.heartbeat)
+            if not retained:
+                self._silence.hear(station)
+                self._unplaced_wills.pop(station, None)
+                observer.witness(presence, now)
+        elif observer.boots[station] or observer.proof.state(station) != "missing":
+            if presence.planned and observer.boots[station]:
+                if now - self._last_goodbye > _SHUTDOWN_GAP:
+                    self._before_shutdown = observer.result(now, "interrupted")
+                self._last_goodbye = now
+            self._grace_ends = now + _RECONNECTION_GRACE
+            observer.witness(presence, now)
+        else:
+            self._unplaced_wills[station] = presence
+
+    def _note_life(self, placement: Placement) -> None:
+        self._unplaced_wills.pop(placement.sender, None)
+        if placement.started < self._leftovers.run_started:
+            self._leftovers.alive_since(placement.started)
+            self._note_injection(self._leftovers.release())
+        if placement.started > self._last_goodbye:
+            self._before_shutdown = None
+
+    def _note_injection(self, control: Control | None) -> None:
+        if control is not None and control != self._injected:
+            self._injected = control
+            self.observer.note_injection(control.describe(), time.time())
+
+    def _pass_on(self, message: Placement | Status) -> None:
+        delay = self._delay()
+        if not delay:
+            self.observer.receive(message)
+        elif self._held_back < _MOST_HELD_BACK:
+            self._held_back += 1
+            asyncio.get_running_loop().call_later(delay, self._release, message)
+        else:
+            raise Rejected("too many are held back by the delay")
+
+    def _release(self, message: Placement | Status) -> None:
+        self._held_back -= 1
+        self.observer.receive(message)
+        self._judge()
+
+    def _judge(self) -> None:
+        now, observer = time.time(), self.observer
+        in_grace = now < self._grace_ends and observer.proof.live < len(observer.boots)
+        if observer.judge(now, hold=in_grace or not self.online):
+            self.finished.set()
+
+    async def _keep_time(self) -> None:
+        while True:
+            await asyncio.sleep(_TICK)
+            now, observer = time.time(), self.observer
+            for station in self._silence.tick(_TICK) if self.online else ():
+                if observer.boots[station]:
+                    observer.bury(station, observer.boots[station], now)
+            # A station that died before the coordinator came is offline if it lived in this run.
+            # A will from an earlier run says nothing: that station is still missing.
+            for station, will in list(self._unplaced_wills.items()):
+                last_sign = max(will.boot / 1e6, self._last_sign.get(station, 0.0))
+                if last_sign >= self._leftovers.run_started:
+                    observer.witness(self._unplaced_wills.pop(station), now)
+            self._judge()
+
+    async def _follow_events(self) -> None:
+        await self._begun.wait()
+        for event in self._scenario.timeline:
+            # The origin moves back when stations turn out to have started before the coordinator.
+            while (wait := self.observer.origin + event.at - time.time()) > 0:
+                await asyncio.sleep(min(wait, _TICK))
+            self.observer.enter(event, time.time())
+            self._judge()
+        await forever()

@@ -1,0 +1,57 @@
+"""Running totals of a run: moves, traffic, and the recovery from each timed event."""
+
+from dataclasses import dataclass
+
+from ..broker.messages import Status
+from .result import Recovery
+
+
+@dataclass
+class _Episode:
+    at: float
+    event: str
+    moves: int
+    fetched: int
+    converged_after: float | None = None
+
+
+class Tally:
+    """Stations count what they receive, so traffic is the sum of their latest statuses."""
+
+    def __init__(self) -> None:
+        self.moves = self.harmful = self.unobserved = self.fetched = self.dropped = 0
+        self.last_move: float | None = None
+        self._statuses: dict[tuple[int, float], Status] = {}
+        self._episodes: list[_Episode] = []
+
+    def count(self, status: Status) -> None:
+        """Keep the counters of one life of a station."""
+        self._statuses[status.sender, status.started] = status
+
+    def total(self, counter: str) -> float:
+        """Return the sum of one of the statuses' counters."""
+        return float(sum(getattr(status, counter) for status in self._statuses.values()))
+
+    def begin_episode(self, event: str, now: float) -> None:
+        """Start to measure the recovery from an event."""
+        self._episodes.append(_Episode(now, event, self.moves, self.fetched))
+
+    def converged(self) -> None:
+        """Note that the fleet has recovered from the latest event."""
+        if self._episodes:
+            episode = self._episodes[-1]
+            episode.converged_after = max(0.0, (self.last_move or 0.0) - episode.at)
+
+    def recoveries(self, origin: float) -> list[Recovery]:
+        """Return what followed each event."""
+        ends = [*self._episodes[1:], _Episode(0, "", self.moves, self.fetched)]
+        return [
+            Recovery(
+                at=episode.at - origin,
+                event=episode.event,
+                converged_after=episode.converged_after,
+                moves=end.moves - episode.moves,
+                files_fetched=end.fetched - episode.fetched,
+            )
+            for episode, end in zip(self._episodes, ends, strict=False)
+        ]

@@ -1,0 +1,101 @@
+"""The verdict so far in words, and what the coordinator is still waiting for."""
+
+from collections.abc import Sequence
+from typing import TypedDict
+
+from ..topologies.durations import format_duration
+from ..topologies.scenario import Scenario
+from .observer import name_some
+from .record_reader import Outcome
+from .result import Result
+
+STATES = ("settled", "moving", "offline", "missing", "disputed")
+
+
+class Verdict(TypedDict):
+    """`kind` is converged, paused, moving, waiting, oscillating or failed."""
+
+    kind: str
+    title: str
+    detail: str
+
+
+BROKER_LOST = Verdict(
+    kind="waiting", title="No broker", detail="Waiting for the connection to the broker."
+)
+
+
+def so_far(
+    scenario: Scenario, states: Sequence[str], era: int, converged: bool, advice: str | None
+) -> Verdict:
+    """Describe a run that is under way. `advice` is given while the fleet oscillates."""
+    named: dict[str, list[str]] = {state: [] for state in STATES}
+    for name, state in zip(scenario.ids, states, strict=True):
+        named[state].append(name)
+    if converged and era < len(scenario.timeline):
+        event = scenario.timeline[era]
+        detail = f"Waiting for the event at {format_duration(event.at)}: {event.description}."
+        return Verdict(kind="paused", title="Settled for now", detail=detail)
+    if converged:
+        live = len(states) - len(named["offline"])
+        return _converged(scenario, live, "", named["offline"])
+    waits = [
+        f"{sentence.format(_stations(len(named[state])))}: {name_some(named[state], 4)}."
+        for state, sentence in (
+            ("missing", "Waiting to hear from {}"),
+            ("moving", "Waiting for {} to settle"),
+            ("disputed", "The geometry shows a better move for {}"),
+        )
+        if named[state]
+    ]
+    if advice:
+        waits.insert(0, f"Neighbours keep undoing each other's moves; {advice}.")
+        return Verdict(kind="oscillating", title="Oscillating", detail=" ".join(waits))
+    if named["missing"]:
+        return Verdict(kind="waiting", title="Stations missing", detail=" ".join(waits))
+    if waits:
+        return Verdict(kind="moving", title="Still moving", detail=" ".join(waits))
+    if not named["settled"]:
+        return Verdict(kind="waiting", title="All offline", detail="Waiting for any station.")
+    detail = "Waiting for the last reports, or for offline stations to come back."
+    return Verdict(kind="moving", title="Confirming", detail=detail)
+
+
+def final(scenario: Scenario, result: Result | Outcome) -> Verdict:
+    """Describe a run that has ended."""
+    if result.status != "converged":
+        return failed(result.reason or "")
+    last = result.converged_at
+    when = f"; the last move was at {format_duration(last)}" if last else ""
+    return _converged(scenario, len(result.placements), when, result.offline)
+
+
+def final_states(scenario: Scenario, result: Result | Outcome, states: list[str]) -> list[str]:
+    """Correct the last known states by the result, which dates from before the fleet left."""
+    absent = dict.fromkeys(result.offline, "offline") | dict.fromkeys(result.missing, "missing")
+    if result.status == "converged":
+        return [absent.get(name, "settled") for name in scenario.ids]
+    return [
+        absent.get(name) or ("moving" if state in ("offline", "missing") else state)
+        for name, state in zip(scenario.ids, states, strict=True)
+    ]
+
+
+def failed(reason: str) -> Verdict:
+    """Describe a run that ended with no proof."""
+    return Verdict(
+        kind="failed", title="Not converged", detail=f"{reason[:1].upper()}{reason[1:]}."
+    )
+
+
+def _converged(scenario: Scenario, live: int, when: str, offline: Sequence[str]) -> Verdict:
+    epsilon = scenario.game.epsilon
+    kind = f"an ε-equilibrium (ε = {epsilon:g})" if epsilon else "an equilibrium"
+    detail = f"{_stations(live)} proved to be at {kind}{when}."
+    if offline:
+        detail += f" Offline: {name_some(offline, 4)}."
+    return Verdict(kind="converged", title="Converged", detail=detail)
+
+
+def _stations(count: int) -> str:
+    return "1 station" if count == 1 else f"{count:,} stations"

@@ -1,0 +1,174 @@
+"""The read-only web server: the live page, `/healthz` and `/metrics`."""
+
+import asyncio
+import ipaddress
+import json
+import logging
+import math
+import secrets
+import socket
+import time
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import asynccontextmanager
+
+from aiohttp import web
+from aiohttp.http import HttpProcessingError
+
+from ..broker.tasks import race
+from ..game.errors import ServiceError
+from . import metrics
+from .document import live_page
+from .live import LiveRun, Rationed
+from .local_hits import LocalHits
+from .scene import scene_of
+from .yardsticks import Yardsticks
+
+_Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
+_LAST_LOOK_SECONDS, _OTHER_BROWSERS_SECONDS = 3.0, 0.5
+_HEADERS = {
+    "Cache-Control": "no-store",
+    "Cross-Origin-Resource-Policy": "same-origin",
+    "Referrer-Policy": "no-referrer",
+    "X-Content-Type-Options": "nosniff",
+}
+
+
+def listen(host: str, port: int) -> socket.socket:
+    """Return a listening socket. Port 0 picks a free one."""
+    try:
+        family, *_, address = min(socket.getaddrinfo(host, port, type=socket.SOCK_STREAM))
+        return socket.create_server(address, family=family)
+    except (OSError, UnicodeError) as error:
+        why = (getattr(error, "strerror", None) or "not a host name").partition(" (")[0]
+        raise ServiceError(
+            f"The live page can't listen on {host} port {port}: {why}. "
+            "Choose another --web-port (0 picks a free one) or --web-host."
+        ) from None
+
+
+class Site:
+    """Serves one run on `listener`, which stays open between calls of `serving`."""
+
+    def __init__(self, run: LiveRun, listener: socket.socket, host: str, bound: bool) -> None:
+        self._run, self._listener = run, listener
+        address, port = listener.getsockname()[:2]
+        self._loopback = ipaddress.ip_address(address).is_loopback
+        self._host = host.lower()
+        shown = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(address, address)
+        self.url = f"http://[{shown}]:{port}/" if ":" in shown else f"http://{shown}:{port}/"
+        self._token = secrets.token_hex(8)
+        self._page, self._policy = live_page()
+        self._scene = _encode(scene_of(run.scenario) | {"run": self._token})
+        self._yardsticks = Yardsticks(run.scenario, bound)
+        self._local, self._local_as_of = LocalHits(run.scenario.game), -1
+        self._state = Rationed(self._describe)
+        self._metrics = Rationed(metrics.Metrics(run, self._yardsticks).render)
+        self._polled_at = -math.inf
+        self._end_seen = asyncio.Event()
+        self.watched = False
+        """Whether a browser was watching when `serving` last ended."""
+
+    @asynccontextmanager
+    async def serving(self) -> AsyncIterator[None]:
+        """Answer requests, on the running event loop."""
+        self._state.expire()
+        self._metrics.expire()
+        app = web.Application(middlewares=[self._guard])
+        app.router.add_get("/", self._get_page)
+        app.router.add_get("/api/scene", self._get_scene)
+        app.router.add_get("/api/state", self._get_state)
+        app.router.add_get("/api/station/{number:[0-9]{1,9}}", self._get_station)
+        app.router.add_get("/healthz", self._get_health)
+        app.router.add_get("/metrics", self._get_metrics)
+        log = logging.getLogger(__name__)
+        log.addFilter(_is_our_fault)
+        runner = web.AppRunner(app, access_log=None, logger=log, shutdown_timeout=0.1)
+        await runner.setup()
+        try:
+            await web.SockSite(runner, self._listener.dup()).start()
+            yield
+        finally:
+            self.watched = time.monotonic() - self._polled_at < _LAST_LOOK_SECONDS
+            await runner.cleanup()
+
+    async def last_look(self) -> None:
+        """Wait a moment for browsers to fetch the final verdict."""
+        await race(self._end_seen.wait(), asyncio.sleep(_LAST_LOOK_SECONDS))
+        await asyncio.sleep(_OTHER_BROWSERS_SECONDS)
+
+    @web.middleware
+    async def _guard(self, request: web.Request, handler: _Handler) -> web.StreamResponse:
+        # Another site can point its own name at 127.0.0.1, but can't make a browser send ours.
+        if self._loopback and not self._is_our_name(request.headers.get("Host", "")):
+            raise web.HTTPForbidden(text=f"This page answers only to localhost: open {self.url}\n")
+        response = await handler(request)
+        response.headers.update(_HEADERS | {"Content-Security-Policy": self._policy})
+        return response
+
+    def _is_our_name(self, header: str) -> bool:
+        name = header[1:].partition("]")[0] if header[:1] == "[" else header.partition(":")[0]
+        try:
+            ipaddress.ip_address(name)
+        except ValueError:
+            return name.lower() in ("", "localhost", self._host)
+        return True
+
+    async def _get_page(self, _: web.Request) -> web.Response:
+        return web.Response(text=self._page, content_type="text/html")
+
+    async def _get_scene(self, _: web.Request) -> web.Response:
+        return web.json_response(body=self._scene)
+
+    async def _get_state(self, _: web.Request) -> web.Response:
+        self._polled_at = time.monotonic()
+        if self._run.result is not None:
+            self._end_seen.set()
+        return web.json_response(body=self._state())
+
+    async def _get_station(self, request: web.Request) -> web.Response:
+        station = int(request.match_info["number"])
+        if station >= len(self._run.scenario.ids):
+            raise web.HTTPNotFound
+        return web.json_response(self._run.station(station))
+
+    async def _get_health(self, _: web.Request) -> web.Response:
+        if self._run.result is not None:
+            return web.json_response({"status": "ended"})
+        if self._run.coordinator.online:
+            return web.json_response({"status": "ok"})
+        return web.json_response({"status": "no broker"}, status=503)
+
+    async def _get_metrics(self, _: web.Request) -> web.Response:
+        return web.Response(body=self._metrics(), headers={"Content-Type": metrics.CONTENT_TYPE})
+
+    def _describe(self) -> bytes:
+        run, history = self._run, self._run.history
+        survey, files = run.survey(), history.files
+        if run.result is not None:
+            files = [run.result.placements.get(name, []) for name in run.scenario.ids]
+        if self._local_as_of != history.changes or run.result is not None:
+            self._local.update(history.game, files)
+            self._local_as_of = history.changes
+        levels = self._yardsticks.over_time(history.eras)
+        state = vars(survey) | {
+            "run": self._token,
+            "files": files,
+            "moved": history.moves,
+            "local": self._local.values,
+            "span": self._local.span,
+            "chart": history.chart(max(survey.t, history.t)) | {"levels": levels},
+            "ended": run.result is not None,
+        }
+        if run.result is not None:  # the server may be gone by the time that a station is clicked
+            state["recent"] = {station: list(moves) for station, moves in history.recent.items()}
+        return _encode(state)
+
+
+def _is_our_fault(entry: logging.LogRecord) -> bool:
+    """A malformed or abandoned request has no place among the fleet's logs."""
+    error = entry.exc_info[1] if entry.exc_info else None
+    return not isinstance(error, HttpProcessingError | ConnectionError)
+
+
+def _encode(value: object) -> bytes:
+    return json.dumps(value, separators=(",", ":")).encode()

@@ -1,0 +1,153 @@
+"""The live page and the report, in headless Chromium."""
+
+import json
+import re
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+from cachefleet.cli import main
+from support import pages
+
+expect = pytest.importorskip("playwright.sync_api", reason="Playwright is not installed").expect
+SITES = pages.FORMAT_1 / "scenario" / "stations-file.csv"
+BLUE_PIXELS = """canvas => {
+  const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
+  return data.filter((red, i) => i % 4 === 0 && red < 9 && Math.abs(data[i + 2] - 178) < 9).length;
+}"""
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with pages.chromium() as started:
+        yield started
+
+
+@pytest.fixture
+def page(browser):
+    """A page that fails its test on any console error, script error or dialog."""
+    context = browser.new_context(viewport={"width": 1366, "height": 768})
+    opened = context.new_page()
+    opened.set_default_timeout(pages.PATIENCE * 1000)
+    opened.problems = problems = []
+    opened.on("console", lambda line: line.type == "error" and problems.append(line.text))
+    opened.on("pageerror", lambda error: problems.append(error.stack))
+    opened.on("dialog", lambda dialog: (problems.append(dialog.message), dialog.dismiss()))
+    yield opened
+    context.close()
+    assert problems == []
+
+
+def forgive_the_lost_connection(page):
+    page.goto("about:blank")
+    page.problems[:] = [problem for problem in page.problems if "net::ERR_" not in problem]
+
+
+def click_station(page, dashboard, number):
+    x, y = pages.wait_for(lambda: page.evaluate(f"{dashboard}.map.points?.[{number}]"))
+    page.locator("#map").click(position={"x": x, "y": y})
+
+
+def test_the_live_page_follows_a_real_run(page, tmp_path):
+    # Nobody hears anybody until the loss is lifted, so the page can't miss the first moves.
+    fleet = ("run", SITES, "--run-id=default", "--watch", "--loss=1")
+    with pages.serving(tmp_path, *fleet, "--wake=100ms", "--heartbeat=500ms") as served:
+        page.goto(served.url)
+        expect(page.locator("#hit")).to_have_text("0.3119")
+        expect(page.locator("#source")).to_have_text("Live")
+        expect(page.locator("#verdict-detail")).to_contain_text("Waiting for 5 stations")
+        points = page.evaluate("state.chart.curve.length")
+
+        broker = re.search(r"mqtt://\S+", served.output)[0]
+        inject = ["cachefleet", "inject", "--broker", broker, "--loss=0"]
+        subprocess.run([sys.executable, "-m", *inject], check=True)
+        expect(page.locator("#verdict-title")).to_have_text("Converged")
+        state = served.state()
+        expect(page.locator("#hit")).to_have_text(f"{state['hit']:.4f}")
+        assert state["hit"] > 0.33 and page.evaluate("state.chart.curve.length") > points
+        pages.wait_for(lambda: page.locator("#chart canvas").evaluate(BLUE_PIXELS) > 300)
+        expect(page.locator("#panel")).to_contain_text("injected: loss=0")
+
+        click_station(page, "dashboard", 0)
+        expect(page.locator("#station-name")).to_have_text(f"Station {pages.HOSTILE}")
+        files = page.locator("#station-files button")
+        expect(files).to_have_text(list(map(str, state["files"][0])))
+        expect(page.locator("#station-view")).to_contain_text("by its last report: fresh")
+        files.first.click()
+        holders = sum(state["files"][0][0] in held for held in state["files"])
+        expect(page.locator("#holders")).to_contain_text(f"held by {holders} station")
+        page.locator("#station-neighbours button", has_text="</script>$x$").click()
+        expect(page.locator("#station-neighbours")).to_contain_text(pages.HOSTILE)
+        assert page.locator("img").count() == 0
+        page.goto("about:blank")
+
+
+def test_the_page_gets_the_last_word_and_finds_the_next_run(page, tmp_path):
+    with pages.serving(tmp_path, "run", "--loss=1", "--watch") as first:
+        page.goto(first.url)
+        expect(page.locator("#verdict-title")).to_have_text("Still moving")
+        first.process.kill()
+        first.process.wait()
+        expect(page.locator("#source")).to_contain_text("No connection")
+    with pages.serving(tmp_path, "run", "torus", "--loss=1", "--watch", port=first.port) as second:
+        expect(page.locator("#name")).to_have_text("torus")
+        expect(page.locator("#states")).to_contain_text("16 moving")
+        assert second.interrupt() == 3
+    expect(page.locator("#source")).to_have_text("Run ended")
+    expect(page.locator("#verdict-title")).to_have_text("Not converged")
+    click_station(page, "dashboard", 5)
+    expect(page.locator("#station-moves")).to_have_text("none")
+    forgive_the_lost_connection(page)
+
+
+def test_a_report_replays_offline(page, tmp_path):
+    assert main(["report", str(pages.FORMAT_1), "--out", str(tmp_path)]) == 0
+    result = json.loads((pages.FORMAT_1 / "result.json").read_text())
+    requests = []
+    page.on("request", lambda request: requests.append(request.url))
+    page.context.set_offline(True)
+    page.goto((tmp_path / "report.html").as_uri())
+    expect(page.locator("#verdict-title")).to_have_text("Converged")
+    expect(page.locator("#hit")).to_have_text(f"{result['hit_probability']:.4f}")
+    click_station(page, "report.dashboard", 0)
+    expect(page.locator("#station-name")).to_have_text(f"Station {pages.HOSTILE}")
+    final_files = list(map(str, result["placements"][pages.HOSTILE]))
+    expect(page.locator("#station-files button")).to_have_text(final_files)
+    expect(page.locator("#station-moves li").first).to_contain_text("took")
+
+    page.locator("#slider").fill("55")
+    expect(page.locator("#states")).to_contain_text("1 offline")
+    page.locator("#slider").press("Home")
+    expect(page.locator("#station-files button")).to_have_text(["1", "2", "3"])
+    expect(page.locator("#station-moves")).to_have_text("none")
+    page.locator("#slider").press("ArrowRight")
+    expect(page.locator("#clock")).not_to_have_text("0.00s")
+    page.locator("#slider").fill("99")
+    page.locator("#play").click()
+    expect(page.locator("#play")).to_have_text("Replay")
+    expect(page.locator("#station-files button")).to_have_text(final_files)
+    page.locator("#slider").press("Home")
+    page.locator("#slider").press("End")
+    expect(page.locator("#verdict-title")).to_have_text("Converged")
+    assert page.locator("img").count() == 0
+    assert [url for url in requests if not url.startswith(("data:", "blob:"))] == [page.url]
+
+
+def test_runs_are_overlaid_and_fit_a_phone(page, tmp_path):
+    hostile = shutil.copytree(pages.FORMAT_1, tmp_path / pages.HOSTILE)
+    (hostile / "events.jsonl").write_text("")
+    assert main(["report", str(pages.FORMAT_1), str(hostile), "--out", str(tmp_path)]) == 0
+    page.set_viewport_size({"width": 360, "height": 700})
+    page.emulate_media(color_scheme="dark")
+    page.goto((tmp_path / "report.html").as_uri())
+    expect(page.locator("#runs td[data-kind]")).to_have_text(["Converged", "Not converged"])
+    expect(page.locator("#chart-legend")).to_contain_text(pages.HOSTILE)
+    page.locator("#log-time").check()
+    page.locator("#chart").hover()
+    expect(page.locator("#chart .tip")).to_contain_text(re.compile(r"format-1: 0\.\d{4}"))
+    page.locator("#runs input").last.check()
+    expect(page.locator("#states")).to_contain_text("6 missing")
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360
+    assert page.locator("img").count() == 0
