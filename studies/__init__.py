@@ -1,0 +1,1 @@
+"""The virtual-time engine, and the studies that are built on it."""

@@ -1,0 +1,272 @@
+"""The virtual-time engine: the fleet's own stations and observer, on a queue of timed events."""
+
+import gc
+from collections import deque
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from heapq import heappop, heappush
+from itertools import count
+from random import Random
+from typing import Any
+
+from ..agents.clock import WakeClock
+from ..agents.journal import Journal
+from ..agents.station import Station, build_station
+from ..broker.codec import Codec
+from ..broker.faults import Links, sampler
+from ..broker.messages import Message, Placement, Presence, Status, Token, boot_at
+from ..coordinator.observer import Listener, Observer
+from ..coordinator.result import Result
+from ..topologies.scenario import Scenario
+from ..topologies.timeline import TimedEvent
+
+# Versions as long as a real clock gives, so that messages are the size that they are over MQTT.
+_EPOCH = 1e9
+_STEPS_BETWEEN_CHECKS = 200
+
+_Action = Callable[[int, Any], None]
+
+
+class Engine:
+    """One run in virtual time. The same scenario and seed always give the same run."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        listeners: Sequence[Listener] = (),
+        journal: Callable[[int], Journal | None] | None = None,
+    ) -> None:
+        self.scenario = scenario
+        self.now = 0.0
+        self.observer = Observer(scenario, 0.0, listeners)
+        self.stations: list[Station | None] = [None] * len(scenario.ids)
+        """None while a station is down."""
+        settings = scenario.settings
+        self._journal = journal
+        self._random = Random(f"stations {settings.run.seed}")
+        self._links = Links(scenario, Random(f"links {settings.run.seed}"))
+        self._reporting_delay = None
+        if settings.network.coordinator_delay.mean:
+            random = Random(f"coordinator {settings.run.seed}")
+            self._reporting_delay = sampler(settings.network.coordinator_delay, random)
+        self._encode = Codec(scenario).encode
+        self._neighbours = scenario.game.regions.neighbours
+        self._clocks = [
+            WakeClock(settings.agents.clock, scenario.wake(station), self._random)
+            for station in range(len(scenario.ids))
+        ]
+        # Stations in lockstep must all wake before any of them hears what the others did.
+        self._simultaneous = settings.agents.clock == "lockstep"
+        self._will_wake = [False] * len(scenario.ids)
+        self._last_number = [0] * len(scenario.ids)
+        self._queue: list[tuple[float, int, _Action, int, Any]] = []
+        self._order = count()
+        self._speakers: deque[Station] = deque()
+        self._catalogue = scenario.game.catalogue
+        self._era = 0
+        self._wills: dict[int, Presence] = {}
+
+    def run(self, keep_going: Callable[[], bool] = lambda: True) -> Result:
+        """Run to the verdict or the time limit. `keep_going` is asked now and then."""
+        self.observer.proof.keep_going = keep_going
+        collecting = gc.isenabled()
+        # A run makes no cycles, and scanning every station again and again is most of its time.
+        gc.disable()
+        try:
+            completed = self._start(keep_going) and self.advance(
+                self.scenario.time_limit, keep_going
+            )
+            for station in self.stations:
+                if station is not None:
+                    self.observer.tally.count(station.status(vouch=False))
+            return self.observer.result(self.now, None if completed else "interrupted")
+        finally:
+            if collecting:
+                gc.enable()
+
+    def advance(
+        self, until: float, keep_going: Callable[[], bool] = lambda: True, to_verdict: bool = True
+    ) -> bool:
+        """Play events up to a time, or to the verdict. Return False if `keep_going` stopped it."""
+        queue, observer = self._queue, self.observer
+        while keep_going():
+            for _ in range(_STEPS_BETWEEN_CHECKS):
+                if observer.converged and to_verdict and observer.finished:
+                    return True
+                if queue[0][0] > until:
+                    self.now = until
+                    return True
+                self.now, _, action, station, payload = heappop(queue)
+                action(station, payload)
+        return False
+
+    def activity(self) -> str:
+        """Say what the run is doing, for someone who is waiting for it."""
+        total, proof = len(self.stations), self.observer.proof
+        if self.now:
+            return proof.second_opinion() or f"{self.observer.tally.moves:,} moves so far"
+        if proof.live:
+            return f"{proof.live:,} of {total:,} stations online"
+        return f"{total - self.stations.count(None):,} of {total:,} stations set up"
+
+    def _start(self, keep_going: Callable[[], bool]) -> bool:
+        for event in self.scenario.timeline:
+            self._schedule(event.at, self._happen, 0, event)
+        for number in range(len(self.stations)):
+            if number % 100 == 0 and not keep_going():
+                return False
+            self._boot(number)
+            self._schedule(self.scenario.heartbeat * self._random.random(), self._beat, number)
+        for number, station in enumerate(self.stations):
+            if number % 100 == 0 and not keep_going():
+                return False
+            assert station is not None
+            self._send(station)
+        return True
+
+    def _schedule(self, time: float, action: _Action, station: int, payload: object = None) -> None:
+        heappush(self._queue, (time, next(self._order), action, station, payload))
+
+    def _boot(self, number: int) -> Station:
+        journal = self._journal(number) if self._journal else None
+        station = self.stations[number] = build_station(
+            self.scenario, number, self._random, journal
+        )
+        if self._era:
+            station.enter_era(self._era, self._catalogue)
+        station.connect(boot_at(_EPOCH + self.now, self._last_number[number]), self.now)
+        if not self._will_wake[number]:
+            self._set_alarm(number)
+        return station
+
+    def _set_alarm(self, number: int) -> None:
+        self._will_wake[number] = True
+        time = self._clocks[number].next_after(self.now)
+        heappush(self._queue, (time, next(self._order), self._wake, number, None))
+
+    def _wake(self, number: int, _: Any) -> None:
+        self._will_wake[number] = False
+        station = self.stations[number]
+        if station is not None:
+            station.wake(self.now)
+            # An idle station sleeps until news comes, which spares most of a long run's events.
+            if not station.idle:
+                self._set_alarm(number)
+            if station.outbox:
+                self._send(station)
+
+    def _beat(self, number: int, _: None) -> None:
+        self._schedule(self.now + self.scenario.heartbeat, self._beat, number)
+        station = self.stations[number]
+        if station is not None:
+            station.repeat(self.now)
+            self._send(station)
+
+    def _deliver(self, number: int, message: Placement) -> None:
+        station = self.stations[number]
+        if station is not None:
+            station.receive(message, self.now)
+            if not (self._will_wake[number] or station.idle):
+                self._set_alarm(number)
+            if station.outbox:
+                self._send(station)
+
+    def _deliver_other(self, number: int, message: Token | Presence) -> None:
+        station = self.stations[number]
+        if station is not None:
+            if isinstance(message, Token):
+                station.receive_token(message, self.now)
+            else:
+                station.receive_presence(message, self.now)
+            self._after_news(number, station)
+
+    def _after_news(self, number: int, station: Station) -> None:
+        if not (self._will_wake[number] or station.idle):
+            self._set_alarm(number)
+        if station.outbox:
+            self._send(station)
+
+    def _report(self, _: int, message: Placement | Status) -> None:
+        self.observer.receive(message)
+        self.observer.judge(self.now)
+
+    def _send(self, station: Station) -> None:
+        """Publish a station's outbox. Instant answers wait their turn, rather than recurse."""
+        speakers = self._speakers
+        speakers.append(station)
+        if len(speakers) > 1:
+            return
+        while speakers:
+            outbox = speakers[0].outbox
+            messages = outbox.copy()
+            outbox.clear()
+            for message in messages:
+                self._publish(message)
+            speakers.popleft()
+        self.observer.judge(self.now)
+
+    def _publish(self, message: Message) -> None:
+        now, sender, links = self.now, message.sender, self._links
+        if isinstance(message, Token):
+            message.size = 0 if message.repeat else len(self._encode(message))
+            for time, receiver in links.arrivals(sender, (message.receiver,), now):
+                self._schedule(time, self._deliver_other, receiver, message)
+            return
+        self.observer.witness(message, now)
+        if isinstance(message, Presence):
+            return
+        if self._reporting_delay is None:
+            self.observer.proof.receive(message)
+        else:
+            self._schedule(now + self._reporting_delay(), self._report, 0, message)
+        if isinstance(message, Placement):
+            message.size = 0 if message.repeat else len(self._encode(message))
+            deliver = self._deliver
+            if links.instant and not self._simultaneous:
+                for receiver in self._neighbours[sender]:
+                    deliver(receiver, message)
+            else:
+                queue, order = self._queue, self._order
+                for time, receiver in links.arrivals(sender, self._neighbours[sender], now):
+                    heappush(queue, (time, next(order), deliver, receiver, message))
+
+    def _happen(self, _: int, event: TimedEvent) -> None:
+        self._era, self._catalogue = event.era, event.catalogue
+        self._links.change(event.faults)
+        self.observer.enter(event, self.now)
+        for number in event.fail:
+            self._fail(number)
+        for number, station in enumerate(self.stations):
+            if station is not None:
+                station.enter_era(event.era, event.catalogue)
+                self._after_news(number, station)
+        for number in event.recover:
+            self._send(self._boot(number))
+            for neighbour in self._neighbours[number]:
+                self._replay_retained(neighbour, number)
+        self.observer.judge(self.now)
+
+    def _fail(self, number: int) -> None:
+        station, self.stations[number] = self.stations[number], None
+        assert station is not None
+        self.observer.tally.count(station.status(vouch=False))
+        self._last_number[number] = station.last_number
+        own = station.view.own
+        will = self._wills[number] = Presence(own.boot, False, own.started, sender=number)
+        self.observer.witness(will, self.now)
+        for neighbour in self._neighbours[number]:
+            self._notify(neighbour, will)
+
+    def _replay_retained(self, sender: int, receiver: int) -> None:
+        """Give a newcomer what the broker has kept: a neighbour's placement, or its will."""
+        station = self.stations[sender]
+        if station is None:
+            self._notify(receiver, self._wills[sender])
+            return
+        retained = replace(station.view.own, repeat=True)
+        for time, _ in self._links.arrivals(sender, (receiver,), self.now):
+            self._schedule(time, self._deliver, receiver, retained)
+
+    def _notify(self, receiver: int, will: Presence) -> None:
+        time = self._links.notice_arrival(will.sender, receiver, self.now)
+        self._schedule(time, self._deliver_other, receiver, will)

@@ -1,0 +1,122 @@
+"""A sweep as a plot: the first varied setting along x, the second in colour, others in rows."""
+
+from collections.abc import Sequence
+from itertools import cycle
+from pathlib import Path
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter
+
+from ..coordinator.plotting import MARKERS, PALETTE, new_figure, save
+from ..topologies.durations import parse_delay
+from .sweep import UNCONVERGED_HIT, Row, Sweep
+
+_PANELS = {
+    "converged": "runs that converged (%)",
+    "converged_at": "time to converge (s)",
+    "hit_probability": "hit probability",
+    "messages": "messages",
+}
+_DURATIONS = ("delay", "coordinator_delay", "delay_per_km", "wake", "heartbeat", "time_limit")
+_MOST_ROWS = 12
+
+
+def plot_sweep(sweep: Sweep, path: Path) -> None:
+    """Draw means with 95% intervals. Runs that did not converge appear only as crosses."""
+    along, colour, rest = sweep.varied[:1], sweep.varied[1:2], sweep.varied[2:]
+    groups = list(_grouped(sweep.summary, rest).items())[:_MOST_ROWS]
+    labels = list(_grouped(sweep.summary, along, bare=True))
+    numbers = _as_numbers(labels)
+    places = dict(zip(labels, numbers or range(len(labels)), strict=True))
+    figure, panels = new_figure(len(groups), len(_PANELS), (13, 0.7 + 2.9 * len(groups)))
+    for index, (title, group) in enumerate(groups):
+        row = panels[index * len(_PANELS) :]
+        for axes, (measure, caption) in zip(row, _PANELS.items(), strict=False):
+            styles = zip(cycle(PALETTE), cycle(MARKERS))
+            for (name, rows), style in zip(_grouped(group, colour).items(), styles, strict=False):
+                placed = [(places[_name(r, along, bare=True)], r) for r in rows]
+                _draw(axes, sorted(placed, key=lambda p: p[0]), measure, name, style, bool(numbers))
+            _label_axes(axes, "".join(along), labels, numbers, caption)
+        row[0].set_ylim(-5, 105)
+        row[0].set_title(title, loc="left", fontweight="bold")
+    if colour:
+        lines, names = panels[0].get_legend_handles_labels()
+        figure.legend(lines, names, loc="outside upper right", ncols=6, frameon=False)
+    figure.supxlabel(
+        "Means of converged runs, with 95% Student-t intervals. "
+        "× marks the time-averaged hit probability of runs that reached the time limit.",
+        fontsize="small",
+    )
+    save(figure, path)
+
+
+def _draw(
+    axes: Axes,
+    placed: Sequence[tuple[float, Row]],
+    measure: str,
+    name: str,
+    style: tuple[str, str],
+    joined: bool,
+) -> None:
+    def points(wanted: str) -> list[tuple[float, Row]]:
+        return [(x, row) for x, row in placed if row["measure"] == wanted]
+
+    look: dict[str, Any] = {"color": style[0], "marker": style[1]}
+    look["linestyle"] = "-" if joined else "none"
+    if measure == "converged":
+        shares = [(x, 100 * row["converged"] / row["runs"]) for x, row in points("moves")]
+        axes.plot(*zip(*shares, strict=True), label=name, fillstyle="none", **look)
+        return
+    if known := [(x, row) for x, row in points(measure) if row["n"]]:
+        margins = [row["high"] - row["mean"] if row["n"] > 1 else 0 for _, row in known]
+        means = [row["mean"] for _, row in known]
+        axes.errorbar([x for x, _ in known], means, margins, capsize=2, markersize=4, **look)
+    if measure == "hit_probability":
+        for x, row in points(UNCONVERGED_HIT):
+            if row["n"]:
+                axes.plot(x, row["mean"], "x", color=style[0])
+
+
+def _label_axes(
+    axes: Axes, name: str, labels: Sequence[str], numbers: Sequence[float], caption: str
+) -> None:
+    plain = FuncFormatter(lambda value, _: f"{value:,.10g}")
+    mean = "mean " if name in ("delay", "coordinator_delay", "wake") else ""
+    axes.set_xlabel(f"{mean}{name} (s)" if numbers and name in _DURATIONS else name)
+    axes.set_ylabel(caption)
+    positive = [number for number in numbers if number > 0]
+    if not numbers:
+        axes.set_xticks(range(len(labels)), labels, rotation=20 if len(labels) > 3 else 0)
+        axes.set_xlim(-0.5, len(labels) - 0.5)
+    elif positive and max(positive) >= 30 * min(positive):
+        if 0 in numbers:
+            axes.set_xscale("symlog", linthresh=min(positive), linscale=0.5)
+        else:
+            axes.set_xscale("log")
+        axes.set_xlim(min(numbers) / 1.5 or -min(positive) / 4, max(numbers) * 1.5)
+        axes.xaxis.set_major_formatter(plain)
+    heights = [y for line in axes.lines for y in line.get_ydata() if line.get_marker() != "_"]  # type: ignore[union-attr]
+    if heights and 0 < 30 * min(heights) <= max(heights):  # type: ignore[operator,type-var]
+        axes.set_yscale("log")
+    axes.yaxis.set_major_formatter(plain)
+
+
+def _name(row: Row, names: Sequence[str], bare: bool = False) -> str:
+    return ", ".join(str(row[name]) if bare else f"{name} = {row[name]}" for name in names)
+
+
+def _grouped(rows: Sequence[Row], names: Sequence[str], bare: bool = False) -> dict[str, list[Row]]:
+    groups: dict[str, list[Row]] = {}
+    for row in rows:
+        groups.setdefault(_name(row, names, bare), []).append(row)
+    return groups
+
+
+def _as_numbers(labels: Sequence[str]) -> list[float]:
+    """Return each label's number or mean duration, or nothing if they aren't distinct numbers."""
+    try:
+        numbers = [parse_delay(label).mean for label in labels]
+    except ValueError:
+        return []
+    return numbers if len(set(numbers)) == len(numbers) else []

@@ -1,0 +1,30 @@
+"""No fault may make the coordinator say "converged" falsely. VERDICT_CASES sets how many to try."""
+
+import os
+
+import pytest
+
+from support.random_runs import audit, random_scenario
+
+CASES = int(os.environ.get("VERDICT_CASES", "300"))
+BATCH = 50
+
+
+@pytest.mark.parametrize("first", range(0, CASES, BATCH))
+def test_every_verdict_is_an_equilibrium_that_lasts(first):
+    judged = 0
+    for seed in range(first, first + BATCH):
+        verdicts, faults = audit(random_scenario(seed))
+        assert not faults, f"case {seed}"
+        judged += verdicts > 0
+    assert judged > BATCH / 2, "a detector that never speaks would pass too"
+
+
+def test_the_audit_catches_a_detector_that_trusts_silence():
+    def trust_silence(engine):
+        tally = engine.observer.tally
+        patience = 10 * engine.scenario.settings.agents.wake
+        engine.observer.proof.holds = lambda: engine.now - (tally.last_move or 0) > patience
+
+    caught = sum(bool(audit(random_scenario(seed), trust_silence)[1]) for seed in range(30))
+    assert caught >= 5
