@@ -1,0 +1,48 @@
+"""Cooperative caching for overlapping base stations.
+
+The names in `__all__` are the public API. Everything else, the sub-packages included, may change.
+"""
+
+from importlib import import_module
+
+TYPE_CHECKING = False  # importing `typing` for this would slow `cachefleet --help`
+if TYPE_CHECKING:
+    from .api import compare, run, simulate, sweep
+    from .coordinator.result import Result
+    from .game.errors import InputError, ServiceError
+    from .studies.comparison import Comparison
+    from .studies.sweep import Sweep
+    from .topologies.scenario import Scenario, load_scenario
+
+__all__ = [
+    "Comparison",
+    "InputError",
+    "Result",
+    "Scenario",
+    "ServiceError",
+    "Sweep",
+    "compare",
+    "load_scenario",
+    "run",
+    "simulate",
+    "sweep",
+]
+
+_HOMES = {
+    "InputError": ".game.errors",
+    "Result": ".coordinator.result",
+    "Scenario": ".topologies.scenario",
+    "ServiceError": ".game.errors",
+    "load_scenario": ".topologies.scenario",
+}
+
+
+def __getattr__(name: str) -> object:
+    # Loaded on first use, so that each command imports only what it needs.
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(_HOMES.get(name, ".api"), __name__), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,47 @@
+"""Run one station, or a share of them, against a broker, until stopped."""
+
+import argparse
+import re
+from pathlib import Path
+
+from ..fleet import run_agents
+from ..game.errors import InputError
+from ..logs import Logs
+from ..options import add_option, add_scenario, scenario_from
+from ..running import add_broker, add_logging, dialling_from, log_options, run_until_interrupted
+from ..topologies.scenario import Scenario
+from ..topologies.shards import split
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    """Add this command's options."""
+    add_option(parser, "--station", metavar="ID", help="run this station")
+    add_option(parser, "--shard", metavar="I/N", help="run the I-th of N parts, split by geography")
+    output = add_logging(parser)
+    add_option(output, "--out", type=Path, metavar="DIR", help="append to log files in DIR/logs")
+    add_broker(parser)
+    add_scenario(parser)
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    """Run the stations."""
+    dialling, scenario = dialling_from(arguments), scenario_from(arguments)
+    stations = _stations(scenario, arguments.station, arguments.shard)
+    if arguments.follow is not None:
+        scenario.station(arguments.follow, "--follow")
+    logs = Logs(scenario, log_options(arguments), arguments.out and arguments.out / "logs")
+    run_until_interrupted(
+        lambda stop: run_agents(scenario, stations, dialling, arguments.run_id, logs, stop)
+    )
+    return 0
+
+
+def _stations(scenario: Scenario, station: str | None, shard: str | None) -> list[int]:
+    if (station is None) == (shard is None):
+        raise InputError("Give either --station ID or --shard I/N; --shard 1/1 runs every station.")
+    if station is not None:
+        return [scenario.station(station, "--station")]
+    match = re.fullmatch(r"(\d{1,9})/(\d{1,9})", shard or "")
+    if match is None or not 1 <= int(match[1]) <= int(match[2]):
+        raise InputError(f"--shard is {shard!r}: write I/N with I from 1 to N, as in 2/4.")
+    return split(scenario.network.sites, int(match[2]))[int(match[1]) - 1]

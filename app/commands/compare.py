@@ -1,0 +1,113 @@
+"""Show the rules, the baselines, the optimum and the upper bound side by side, and plot them."""
+
+import argparse
+import hashlib
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from ..game.errors import InputError
+from ..log_format import printable
+from ..options import add_flag, add_option, add_scenario, scenario_from, tell_findings
+from ..progress import progress_bar
+from ..studies.compare import DEFAULT_BUDGET, DEFAULT_SEEDS, POLICIES, compare
+from ..studies.comparison import Comparison, Outcome, rounded_up
+from ..topologies.durations import parse_duration
+from ..topologies.findings import counted
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    """Add this command's options."""
+    add_option(parser, "--policies", metavar="A,B", help=f"any of {', '.join(POLICIES)}")
+    seeds = f"runs of each random policy (default: {DEFAULT_SEEDS})"
+    add_option(parser, "--seeds", type=int, default=str(DEFAULT_SEEDS), metavar="N", help=seeds)
+    budget = (
+        "skip a policy if one run of it takes longer, and search this long for the optimum "
+        f"(default: {DEFAULT_BUDGET:g}s; a policy named in --policies is never skipped for time)"
+    )
+    add_option(parser, "--budget", metavar="TIME", help=budget)
+    add_option(parser, "--workers", type=int, help="processes (default: one for each core)")
+    out = "for the plot and tables (default: a folder under runs/, or none with --json)"
+    add_option(parser, "--out", type=Path, metavar="DIR", help=out)
+    add_flag(parser, "--json", "print the result alone as JSON")
+    add_scenario(parser)
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    """Run the comparison."""
+    try:
+        budget = None if arguments.budget is None else parse_duration(arguments.budget)
+    except ValueError as error:
+        raise InputError(f"--budget: {error}.") from None
+    scenario, out = scenario_from(arguments), arguments.out
+    if out is not None and any(path.is_file() for path in (out, *out.parents)):
+        raise InputError(f"--out: a file is in the way of the folder {out}. Choose another.")
+    tell_findings(scenario)
+    with progress_bar("Comparing") as progress:
+        comparison = compare(
+            scenario, arguments.policies, arguments.seeds, budget, progress, arguments.workers
+        )
+    if arguments.json:
+        print(comparison.to_json())
+    else:
+        _show(comparison)
+    if out is None and not arguments.json:
+        plan = (
+            scenario.fingerprint,
+            scenario.settings,
+            arguments.policies,
+            arguments.seeds,
+            budget,
+        )
+        out = Path("runs", f"compare-{hashlib.sha256(repr(plan).encode()).hexdigest()[:8]}")
+    if out is not None:
+        comparison.save(out)
+        print(f"Plot and tables: {printable(out)}", file=sys.stderr)
+    return 0
+
+
+def _show(comparison: Comparison) -> None:
+    table = Table("policy", box=None, pad_edge=False)
+    gap = "below best\nat most" if comparison.optimum is None else "below\noptimum"
+    for heading in ("hit\nprobability", "95% interval", gap, "time\n(s)", "moves", "messages"):
+        table.add_column(heading, justify="right", overflow="fold")
+    table.add_row("upper bound", rounded_up(comparison.upper_bound, 4))
+    for name, outcome in comparison.ranked():
+        table.add_row(name + ("*" if outcome.remark else ""), *_cells(outcome, comparison))
+
+    console = Console(width=None if sys.stdout.isatty() else 200, highlight=False)
+    seeds = counted(len(comparison.seeds), "seed")
+    console.print(Text(f"{printable(comparison.title)}, {seeds}\n"))
+    console.print(table)
+    if footnotes := list(_footnotes(comparison)):
+        console.print(Text("\n" + "\n".join(footnotes)))
+
+
+def _cells(outcome: Outcome, comparison: Comparison) -> Iterator[str]:
+    hit, best = outcome.hit_probability, comparison.optimum
+    if hit is None:
+        yield "-"
+        return
+    yield f"{hit:.4f}"
+    yield "" if outcome.low is None else f"{outcome.low:.4f}..{outcome.high:.4f}"
+    if best is None:
+        yield rounded_up(100 * max(1 - hit / comparison.upper_bound, 0), 2) + "%"
+    else:
+        yield f"{max(1 - hit / best, 0) if best else 0:.2%}"
+    if outcome.kind == "rule":
+        yield from (f"{outcome.converged_at:,.1f}", f"{outcome.moves:,.0f}")
+        yield f"{outcome.messages:,.0f}"
+
+
+def _footnotes(comparison: Comparison) -> Iterator[str]:
+    for name, outcome in comparison.ranked():
+        if outcome.remark:
+            left_out = ", and no mean includes them" if outcome.not_converged else ""
+            yield f"* {name}: {outcome.remark}{left_out}."
+    for name, reason in comparison.skipped.items():
+        yield f"Skipped {name}. {reason}"
+    yield from comparison.notes

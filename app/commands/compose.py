@@ -1,0 +1,45 @@
+"""Write a Docker Compose project for a scenario: a broker, the coordinator and the stations.
+
+Settings given here are stored in the project. CACHEFLEET_* variables override them at `up`.
+"""
+
+import argparse
+import shlex
+from pathlib import Path
+
+from ..compose import project_files, write_project
+from ..compose_file import agent_services
+from ..log_format import printable
+from ..options import add_flag, add_option, add_scenario, scenario_from
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    """Add this command's options."""
+    folder = "write the project here (default: fleet)"
+    add_option(parser, "--out", type=Path, default="fleet", metavar="DIR", help=folder)
+    shards = "N containers, split by geography (default: one for each station)"
+    add_option(parser, "--shards", type=int, metavar="N", help=shards)
+    add_flag(parser, "--acl", "give each container a password that works only for its own topics")
+    parser.add_argument("--force", action="store_true", help="replace an earlier project in DIR")
+    add_scenario(parser)
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    """Write the project, and say how to start it."""
+    scenario, folder = scenario_from(arguments), arguments.out
+    agents = agent_services(scenario, arguments.shards)
+    replaced = write_project(
+        project_files(scenario, agents, arguments.acl), folder, arguments.force
+    )
+    network = scenario.network
+    for line in (*network.notes, *(f"Warning: {warning}" for warning in network.warnings)):
+        print(printable(line))
+    containers = "1 container" if len(agents) == 1 else f"{len(agents):,} containers"
+    print(f"Wrote {folder}: a broker, the coordinator, and the stations in {containers}.")
+    if arguments.acl:
+        print(f"The passwords are in {folder / 'secrets'}.")
+    # Compose doesn't notice a change in a mounted file, such as the scenario or the passwords.
+    afresh = " --force-recreate --remove-orphans" if replaced else ""
+    print(f"\n  cd {shlex.quote(str(folder))}\n  docker compose up --build{afresh}")
+    print(f"  docker compose logs -f {agents[0].name}")
+    return 0

@@ -1,0 +1,111 @@
+"""Show what was read: stations, overlaps, covered area, files, and what was assumed or skipped."""
+
+import argparse
+import json
+import sys
+from collections.abc import Iterator
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from ..options import add_flag, add_scenario, scenario_from
+from ..topologies.findings import counted, some
+from ..topologies.scenario import Scenario
+
+FORMAT = 1
+_SKIPPED_SHOWN = 20
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    """Add this command's options."""
+    add_flag(parser, "--json", "print one JSON object, which lists every skipped row")
+    add_scenario(parser)
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    """Read the scenario, and describe it."""
+    scenario = scenario_from(arguments)
+    facts = _facts(scenario)
+    if arguments.json:
+        print(json.dumps(facts, indent=2))
+        return 0
+    encoding = sys.stdout.encoding or "utf-8"
+    for line in _summary(scenario, facts):
+        # Names come from users' files: they must neither steer a terminal nor fail to print on it.
+        shown = "".join(character if character.isprintable() else " " for character in line)
+        print(shown.encode(encoding, errors="replace").decode(encoding))
+    return 0
+
+
+def _facts(scenario: Scenario) -> dict[str, Any]:
+    network = scenario.network
+    sites, regions = network.sites, network.regions
+    neighbours = np.bincount(regions.pairs.ravel(), minlength=len(sites))
+    return {
+        "format": FORMAT,
+        "stations": len(sites),
+        "overlapping_pairs": len(regions.pairs),
+        "covered_area": regions.covered_area,
+        "skipped_rows": len(network.skipped),
+        "geographic": sites.geographic,
+        "bbox": [float(end(axis)) for end in (np.min, np.max) for axis in (sites.x, sites.y)],
+        "regions": len(regions),
+        "mean_neighbours": float(neighbours.mean()),
+        "most_neighbours": int(neighbours.max()),
+        "isolated_stations": int((neighbours == 0).sum()),
+        "mean_coverage": float((regions.depths * regions.shares).sum()),
+        "users": None if network.users is None else len(network.users.x),
+        "files": len(network.catalogue),
+        "fingerprint": scenario.fingerprint,
+        "notes": list(network.notes),
+        "warnings": list(network.warnings),
+        "skipped": [asdict(row) for row in network.skipped],
+    }
+
+
+def _summary(scenario: Scenario, facts: dict[str, Any]) -> Iterator[str]:
+    network = scenario.network
+    yield scenario.name
+    for label, text in _overview(scenario, facts).items():
+        yield f"  {label:<14}{text}"
+    skipped = [f"{row.file}, {row.unit} {row.line}: {row.reason}" for row in network.skipped]
+    if len(skipped) > _SKIPPED_SHOWN:
+        skipped[_SKIPPED_SHOWN:] = [f"and {len(skipped) - _SKIPPED_SHOWN:,} more; --json lists all"]
+    sections = {"Read and assumed": network.notes, "Skipped": skipped, "Warnings": network.warnings}
+    for title, lines in sections.items():
+        if lines:
+            yield from ("", title, *(f"  {line}" for line in lines))
+
+
+def _overview(scenario: Scenario, facts: dict[str, Any]) -> dict[str, str]:
+    sites, catalogue = scenario.network.sites, scenario.network.catalogue
+    west, south, east, north = facts["bbox"]
+    top = (f"{catalogue.label(file)} ({weight:.2%})" for file, weight in catalogue.head(4)[:4])
+    sizes = "" if catalogue.sizes is None else f", sizes {_span(catalogue.sizes, ',.3g')}"
+    round_ones = [polygon is None for polygon in sites.polygons] if sites.polygons else slice(None)
+    radii = sites.radius[round_ones]
+    return {
+        "Stations": f"{len(sites):,}: {some(sites.ids, 3)}",
+        "Extent": (
+            f"latitude {south:.5f} to {north:.5f}, longitude {west:.5f} to {east:.5f}"
+            if sites.geographic
+            else f"x {west:,.0f} to {east:,.0f} m, y {south:,.0f} to {north:,.0f} m"
+        ),
+        "Radius": f"{_span(radii, ',.7g')} m" if len(radii) else "none; all are polygons",
+        "Capacity": _span(np.array(scenario.game.capacities), ","),
+        "Overlaps": f"{counted(facts['overlapping_pairs'], 'pair')}, "
+        + counted(facts["regions"], "region"),
+        "Neighbours": f"{facts['mean_neighbours']:.1f} on average, {facts['most_neighbours']:,} at "
+        f"most; {counted(facts['isolated_stations'], 'station')} with none",
+        "Covered area": f"{facts['covered_area'] / 1e6:,.3f} km²",
+        "Demand": ("uniform" if facts["users"] is None else counted(facts["users"], "user point"))
+        + f"; a request reaches {facts['mean_coverage']:.1f} stations on average",
+        "Files": f"{len(catalogue):,}{sizes}; most popular: {some(top, 3)}",
+        "Skipped rows": f"{facts['skipped_rows']:,}",
+    }
+
+
+def _span(values: np.ndarray[Any, Any], style: str) -> str:
+    low, high = values.min().item(), values.max().item()
+    return f"{low:{style}}" if low == high else f"{low:{style}} to {high:{style}}"

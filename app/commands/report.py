@@ -1,0 +1,62 @@
+"""Turn a run record into one self-contained HTML file that replays it. Several are overlaid."""
+
+import argparse
+from importlib.util import find_spec
+from pathlib import Path
+
+from ..coordinator.record_reader import StoredRun
+from ..coordinator.report import PLOT_FORMATS, replay_all, write_plots, write_report
+from ..game.errors import InputError, ServiceError
+from ..log_format import printable
+from ..options import add_flag
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    """Add this command's options. CACHEFLEET_OUT names a record, so it has no say here."""
+    parser.add_argument("runs", nargs="+", type=Path, metavar="RUN_DIR", help="a run's --out")
+    parser.add_argument(
+        "--out",
+        type=Path,
+        metavar="PATH",
+        help="an .html file, or a folder for report.html (default: RUN_DIR; for several, here)",
+    )
+    parser.add_argument(
+        "--plots",
+        metavar="FORMATS",
+        help=f"also write the chart and the map beside it, as any of {','.join(PLOT_FORMATS)}",
+    )
+    add_flag(parser, "--bound", "draw the upper bound", on=True)
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    """Write the report."""
+    formats = [] if arguments.plots is None else _formats(arguments.plots)
+    runs = [StoredRun(path) for path in arguments.runs]
+    path = arguments.out or (runs[0].folder if len(runs) == 1 else Path())
+    if path.suffix.lower().lstrip(".") in PLOT_FORMATS:
+        raise InputError(f"--out names the HTML file. For plots, add --plots {path.suffix[1:]}.")
+    if path.is_dir() or path.suffix.lower() not in (".html", ".htm"):
+        path /= "report.html"
+    replays = replay_all(runs, arguments.bound)
+    try:
+        write_report(replays, path)
+        written = [path, *(write_plots(replays, path, formats) if formats else ())]
+    except OSError as error:
+        raise InputError(
+            f"{error.filename or path} can't be written: {error.strerror}. Choose another --out."
+        ) from None
+    for each in replays:
+        verdict = each.page["frames"][-1]["verdict"]
+        print(printable(f"{each.page['label']}: {verdict['title']}. {verdict['detail']}"))
+    for file in written:
+        print(f"Wrote {printable(file)}")
+    return 0
+
+
+def _formats(text: str) -> list[str]:
+    formats = list(dict.fromkeys(word.strip(" .").lower() for word in text.split(",")))
+    if not set(formats) <= set(PLOT_FORMATS):
+        raise InputError(f"--plots is {text!r}: give any of {','.join(PLOT_FORMATS)}.")
+    if find_spec("matplotlib") is None:
+        raise ServiceError("--plots needs matplotlib: install it, or leave the option out.")
+    return formats

@@ -1,0 +1,121 @@
+"""Simulate every combination of some settings over many seeds, for tables and a plot.
+
+Run the same command again to resume it, or with more values or seeds to extend it.
+"""
+
+import argparse
+import hashlib
+import json
+import signal
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from ..game.errors import InputError
+from ..log_format import printable
+from ..options import add_flag, add_option, add_scenario, scenario_from, tell_findings
+from ..progress import progress_bar
+from ..studies.sweep import DEFAULT_SEEDS, VERSION, Row, Sweep, sweep
+from ..studies.sweep_store import FORMAT
+from ..topologies.durations import TWO_PARAMETER_DELAYS
+
+_SHOWN = {"hit_probability": ".4f", "converged_at": ",.1f", "moves": ",.0f", "messages": ",.0f"}
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    """Add this command's options."""
+    parser.add_argument(
+        "--vary",
+        action="append",
+        default=[],
+        metavar="NAME=A,B",
+        help="a setting and its values; repeat it for more. Use ; between values that hold commas",
+    )
+    seeds = f"seeds for each point (default: {DEFAULT_SEEDS})"
+    add_option(parser, "--seeds", type=int, default=str(DEFAULT_SEEDS), help=seeds)
+    add_option(parser, "--workers", type=int, help="processes (default: one for each core)")
+    add_option(parser, "--scheduler", metavar="URL", help="run on this Dask cluster instead")
+    add_option(parser, "--out", type=Path, metavar="DIR", help="default: a folder under runs/")
+    add_flag(parser, "--json", "print the summary alone as JSON")
+    add_scenario(parser)
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    """Run the sweep."""
+    vary: dict[str, list[str]] = {}
+    for text in arguments.vary:
+        name, values = _parse_vary(text)
+        vary.setdefault(name, []).extend(values)
+    scenario = scenario_from(arguments)
+    tell_findings(scenario)
+    plan = f"{VERSION} {scenario.fingerprint} {scenario.settings.model_dump_json()} {sorted(vary)}"
+    out = arguments.out or Path("runs", f"sweep-{hashlib.sha256(plan.encode()).hexdigest()[:8]}")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        with progress_bar("Simulating") as progress:
+            done = sweep(
+                scenario,
+                vary,
+                arguments.seeds,
+                out=out,
+                workers=arguments.workers,
+                scheduler=arguments.scheduler,
+                progress=progress,
+            )
+    except KeyboardInterrupt:
+        print(f"The finished runs are in {out}. The same command resumes.", file=sys.stderr)
+        raise
+    for warning in done.warnings:
+        if warning not in scenario.network.warnings:
+            print(f"input, for some rows: {printable(warning)}", file=sys.stderr)
+    if others := {row["version"] for row in done.runs} - {VERSION}:
+        print(
+            f"Some runs were kept from cachefleet {', '.join(sorted(others))}; see the `version` "
+            "column. Choose another --out to run them all again.",
+            file=sys.stderr,
+        )
+    if arguments.json:
+        print(json.dumps({"format": FORMAT, "varied": done.varied, "summary": done.summary}))
+    else:
+        _print_table(done)
+        print(f"Means of converged runs ± 95% intervals. Tables and plot: {out}")
+    return 0
+
+
+def _parse_vary(text: str) -> tuple[str, list[str]]:
+    name, equals, listed = text.partition("=")
+    if not equals or not listed.strip():
+        raise InputError(f"--vary is {text!r}: write NAME=A,B,C, as in delay=0,1s,10s.")
+    pieces = iter(listed.split(";" if ";" in listed else ","))
+    values = []
+    for piece in filter(None, map(str.strip, pieces)):
+        if "," not in piece and piece.lower().partition(":")[0] in TWO_PARAMETER_DELAYS:
+            piece += "," + next(pieces, "").strip()
+        values.append(piece)
+    return name.strip().lstrip("-").replace("-", "_"), values
+
+
+def _print_table(done: Sweep) -> None:
+    points: dict[Sequence[str], dict[str, Row]] = {}
+    for row in done.summary:
+        points.setdefault(tuple(str(row[name]) for name in done.varied), {})[row["measure"]] = row
+    headings = ("converged", "hit probability", "time (s)", "moves", "messages")
+    table = Table(*done.varied, *headings, box=None, pad_edge=False)
+    for values, rows in points.items():
+        counts = rows["moves"]
+        converged = f"{counts['converged']}/{counts['runs']}"
+        converged += f" ({counts['oscillating']} oscillating)" if counts["oscillating"] else ""
+        figures = (_figure(rows[measure], style) for measure, style in _SHOWN.items())
+        table.add_row(*map(Text, (*values, converged, *figures)))
+    Console(width=None if sys.stdout.isatty() else 200).print(table)
+
+
+def _figure(row: Row, style: str) -> str:
+    if not row["n"]:
+        return "–"
+    margin = f" ± {row['high'] - row['mean']:{style}}" if row["n"] > 1 else ""
+    return f"{row['mean']:{style}}{margin}"

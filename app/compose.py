@@ -1,0 +1,154 @@
+"""A Compose project: a folder that needs nothing but Docker to run a scenario.
+
+It is laid out as a checkout is, so one Dockerfile and one Compose file serve both. Its `app/` is a
+copy of the installed package, which is on no package index.
+"""
+
+import json
+import os
+import tempfile
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from importlib import import_module
+from importlib.metadata import version
+from pathlib import Path, PurePosixPath
+
+import tomli_w
+
+from .broker.local import MOSQUITTO_CONF
+from .compose_access import guarded_conf, secret_files
+from .compose_file import TEMPLATES, AgentService, compose_file
+from .game.errors import InputError
+from .topologies.scenario import Scenario
+from .topologies.scenario_file import bundled_names, read_settings, write_scenario
+
+FORMAT = 1
+MANIFEST = ".cachefleet-compose.json"
+# An editable install keeps these beside the package's own folder, not in it.
+_MAPPED_PACKAGES = ("agents", "broker", "coordinator", "game", "studies", "topologies")
+
+
+def project_files(
+    scenario: Scenario, agents: Sequence[AgentService], acl: bool
+) -> dict[str, bytes]:
+    """Return every file of the project, by its path in the folder."""
+    name = scenario.name
+    unchanged = name in bundled_names() and not Path(name).is_file()
+    unchanged = unchanged and scenario.settings == read_settings(name, {})
+    conf = MOSQUITTO_CONF.read_text(encoding="utf-8")
+    files = dict(_package_files())
+    texts = {
+        "docker-compose.yml": compose_file(agents, name if unchanged else None, acl),
+        "Dockerfile": (TEMPLATES / "Dockerfile").read_text(encoding="utf-8"),
+        ".dockerignore": (TEMPLATES / "dockerignore").read_text(encoding="utf-8"),
+        "pyproject.toml": _pyproject(list(files)),
+        "broker/mosquitto.conf": guarded_conf(conf, agents) if acl else conf,
+    }
+    if acl:
+        texts |= {f"secrets/{path}": text for path, text in secret_files(agents).items()}
+    if not unchanged:
+        with tempfile.TemporaryDirectory(prefix="cachefleet-") as folder:
+            write_scenario(scenario.settings, Path(folder))
+            files |= {f"scenario/{path.name}": path.read_bytes() for path in Path(folder).iterdir()}
+    return files | {path: text.encode() for path, text in texts.items()}
+
+
+def write_project(files: Mapping[str, bytes], folder: Path, replace: bool) -> bool:
+    """Write the files, and say whether they replaced an earlier project's.
+
+    Nothing is ever overwritten or removed but what that project's manifest lists.
+    """
+    earlier = _read_manifest(folder)
+    if earlier and not replace:
+        raise InputError(
+            f"{folder} already holds a project. Add --force to replace it, with any edits to its "
+            "files, or give another --out."
+        )
+    ours = earlier | {str(parent) for path in earlier for parent in PurePosixPath(path).parents}
+    for path in files:
+        for part in (PurePosixPath(path).parts[0], path):
+            if part not in ours and os.path.lexists(folder / part):
+                raise InputError(
+                    f"{folder / part} is in the way, and `cachefleet compose` didn't write it. "
+                    "Move it, or give another --out."
+                )
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        for path in earlier:
+            _remove(folder, path)
+        # The manifest comes first, so that --force can replace a project that was cut short.
+        manifest = json.dumps({"format": FORMAT, "files": sorted(files)}, indent=0)
+        (folder / MANIFEST).write_text(manifest + "\n", encoding="utf-8")
+        for path, content in files.items():
+            _write(folder, path, content)
+    except OSError as error:
+        raise InputError(f"--out {folder} can't be written: {error.strerror}.") from None
+    return bool(earlier)
+
+
+def _package_files() -> Iterator[tuple[str, bytes]]:
+    roots = {"app": Path(__file__).parent}
+    for name in _MAPPED_PACKAGES:
+        roots[f"app/{name}"] = Path(import_module(f".{name}", __package__).__path__[0])
+    for place, root in roots.items():
+        for path in sorted(root.rglob("*")):
+            inside = path.relative_to(root)
+            if path.is_file() and not any(p[0] == "." or p == "__pycache__" for p in inside.parts):
+                yield f"{place}/{inside.as_posix()}", path.read_bytes()
+
+
+def _pyproject(paths: Sequence[str]) -> str:
+    folders = (PurePosixPath(path).parts[1:-1] for path in paths if path.endswith("/__init__.py"))
+    setuptools = {
+        "packages": sorted(".".join(("cachefleet", *parts)) for parts in folders),
+        "package-dir": {"cachefleet": "app"},
+        "package-data": {"cachefleet": ["**/*"]},
+    }
+    return "# Lets the Dockerfile install the copy of cachefleet in app/.\n" + tomli_w.dumps(
+        {
+            "build-system": {
+                "requires": ["setuptools>=77"],
+                "build-backend": "setuptools.build_meta",
+            },
+            "project": {
+                "name": "cachefleet",
+                "version": version("cachefleet"),
+                "scripts": {"cachefleet": "cachefleet.cli:main"},
+            },
+            "tool": {"setuptools": setuptools},
+        }
+    )
+
+
+def _read_manifest(folder: Path) -> set[str]:
+    path = folder / MANIFEST
+    if not path.is_file():
+        return set()
+    with suppress(ValueError, TypeError, KeyError):
+        manifest, inside = json.loads(path.read_bytes()), folder.resolve()
+        listed = set(manifest["files"])
+        if manifest["format"] == FORMAT and all(
+            (folder / name).parent.resolve().is_relative_to(inside) for name in listed
+        ):
+            return listed
+    raise InputError(
+        f"{path} is damaged, is from a newer cachefleet, or lists files outside its folder. "
+        "Give another --out."
+    )
+
+
+def _remove(folder: Path, path: str) -> None:
+    (folder / path).unlink(missing_ok=True)
+    with suppress(OSError):  # up to the first folder that still holds something
+        for parent in PurePosixPath(path).parents[:-1]:
+            (folder / parent).rmdir()
+
+
+def _write(folder: Path, path: str, content: bytes) -> None:
+    """Whatever the umask, only the owner can read a secret, and a container's user all else."""
+    private = path.startswith("secrets/")
+    for parent in reversed(PurePosixPath(path).parents[:-1]):
+        (folder / parent).mkdir(exist_ok=True)
+        (folder / parent).chmod(0o700 if private else 0o755)
+    (folder / path).write_bytes(content)
+    (folder / path).chmod(0o600 if private else 0o644)

@@ -1,0 +1,68 @@
+"""Logins for a Compose project, and the Mosquitto files that confine each to its own topics."""
+
+import hashlib
+import secrets
+from base64 import b64encode
+from collections.abc import Iterator, Sequence
+
+from .broker.codec import KINDS
+from .broker.topics import escape
+from .compose_file import AgentService
+
+# Any run id: logins keep stations apart, not runs.
+_ROOT = "cachefleet/+/"
+# Mosquitto's own default. More would slow every login, and random passwords need no stretching.
+_HASH_ROUNDS = 101
+
+
+def secret_files(agents: Sequence[AgentService]) -> dict[str, str]:
+    """Return the contents of `secrets/` by path: a new login for each service, under its name."""
+    rights = {
+        "coordinator": [f"read {_ROOT}{kind}/+" for kind in KINDS.values()]
+        + [f"read {_ROOT}control"],
+        "inject": [f"read {_ROOT}presence/+", f"readwrite {_ROOT}control"],
+        **{agent.name: list(_agent_rights(agent)) for agent in agents},
+    }
+    passwords = {user: secrets.token_hex(24) for user in rights}
+    files = {
+        f"{user}.env": f"CACHEFLEET_USERNAME={user}\nCACHEFLEET_PASSWORD={password}\n"
+        for user, password in passwords.items()
+    }
+    # The broker's health check logs in too, with no rights.
+    passwords["broker"] = secrets.token_hex(24)
+    return files | {
+        ".gitignore": "*\n",
+        "broker/mosquitto_pub": f"-u broker\n-P {passwords['broker']}\n",
+        "broker/passwords": "".join(f"{user}:{_hash(word)}\n" for user, word in passwords.items()),
+        "broker/acl": "\n".join(
+            f"user {user}\n" + "".join(f"topic {right}\n" for right in granted)
+            for user, granted in rights.items()
+        ),
+    }
+
+
+def guarded_conf(conf: str, agents: Sequence[AgentService]) -> str:
+    """Return a Mosquitto configuration that asks for these logins."""
+    access = "allow_anonymous false\npassword_file /run/broker/passwords\nacl_file /run/broker/acl"
+    if all(len(agent.stations) == 1 for agent in agents):
+        access += (
+            "\n# Otherwise a login could take another station's client id, and so disconnect it."
+            "\nuse_username_as_clientid true"
+        )
+    return conf.replace("allow_anonymous true", access)
+
+
+def _agent_rights(agent: AgentService) -> Iterator[str]:
+    """Yield `topic` rules. Mosquitto expands `%` only in `pattern` rules, so escapes stay whole."""
+    # Not only the neighbours', because `up` can change the radius, and with it who they are.
+    yield from (f"read {_ROOT}{topic}" for topic in ("placement/+", "presence/+", "control"))
+    for station in map(escape, agent.stations):
+        yield from (f"write {_ROOT}{kind}/{station}" for kind in KINDS.values())
+        yield f"write {_ROOT}lock/+/{station}"
+        yield f"read {_ROOT}lock/{station}/+"
+
+
+def _hash(password: str) -> str:
+    salt = secrets.token_bytes(12)
+    key = hashlib.pbkdf2_hmac("sha512", password.encode(), salt, _HASH_ROUNDS)
+    return f"$7${_HASH_ROUNDS}${b64encode(salt).decode()}${b64encode(key).decode()}"

@@ -1,0 +1,139 @@
+"""The text of a Compose file, for both `docker compose` and `docker-compose` 1.29."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from importlib.metadata import version
+from pathlib import Path
+from string import Template
+
+import yaml
+
+from .game.errors import InputError
+from .options import variable_name
+from .topologies.names import safe_names
+from .topologies.scenario import Scenario
+from .topologies.settings import SECTIONS
+from .topologies.shards import split
+
+TEMPLATES = Path(__file__).with_name("templates")
+# Not 1883, which a Mosquitto that is installed on the host has taken.
+BROKER_PORT = 11883
+# A Linux bridge, and so a Compose network, has 1,023 ports.
+MOST_AGENTS = 1000
+
+_OTHER_SERVICES = ("broker", "coordinator", "inject")
+_USUAL_OPEN_FILES = 1024
+_SPARE_OPEN_FILES = 200
+# The other settings of these tables choose the stations or read a file, so `up` can't change them.
+_OPEN_TO_CHANGE = {"stations": ("radius",), "catalogue": ("files", "zipf", "size_variance")}
+
+_OPEN_BROKER = "    command: [mosquitto, -c, /etc/mosquitto.conf]"
+_GUARDED_BROKER = """\
+    # Mosquitto gives up root before it reads passwords or keys, so it gets copies of its own.
+    command:
+      - sh
+      - -c
+      - >-
+        mkdir -p /run/broker && cp /secrets/* /run/broker
+        && chown -R mosquitto:mosquitto /run/broker
+        && exec mosquitto -c /etc/mosquitto.conf
+    environment:
+      XDG_CONFIG_HOME: /secrets  # where the health check finds its login"""
+
+
+@dataclass(frozen=True)
+class AgentService:
+    """One container of stations, which `cachefleet agent` selects with `--option value`."""
+
+    name: str
+    option: str
+    value: str
+    stations: Sequence[str]
+
+
+class _ComposeTemplate(Template):
+    delimiter = "%"  # `$` is Compose's own
+
+
+def agent_services(scenario: Scenario, shards: int | None) -> list[AgentService]:
+    """Return a service for each station, or for each of so many shards."""
+    ids = scenario.ids
+    if (count := len(ids) if shards is None else shards) > MOST_AGENTS:
+        raise InputError(
+            f"{count:,} containers are past the limit of {MOST_AGENTS:,} on one Compose network. "
+            "Put several stations in each, as with --shards 4."
+        )
+    if shards is not None:
+        return [
+            AgentService(f"shard-{number}", "shard", f"{number}/{shards}", [ids[m] for m in part])
+            for number, part in enumerate(split(scenario.network.sites, shards), 1)
+        ]
+    # Some versions of Compose take any key that starts with `x-` for an extension, and skip it.
+    names = (re.sub("^x-", "x.", name) for name in safe_names(ids, _OTHER_SERVICES))
+    return [
+        AgentService(name, "station", station, [station])
+        for name, station in zip(names, ids, strict=True)
+    ]
+
+
+def compose_file(agents: Sequence[AgentService], bundled: str | None, acl: bool) -> str:
+    """Return the file for a bundled scenario, or else for the one in the project's `scenario/`."""
+    stations = sum(len(agent.stations) for agent in agents)
+    summary = "1 station" if stations == 1 else f"{stations:,} stations"
+    open_files = stations + _SPARE_OPEN_FILES
+    mount = "" if bundled else "./scenario:/scenario:ro"
+
+    def login(name: str) -> str:
+        return f"    env_file: secrets/{name}.env" if acl else ""
+
+    blocks = {
+        "variables": "\n".join(f"  {name}: ${{{name}:-}}" for name in _variables()),
+        "agent_volumes": mount and f"  volumes:\n    - {mount}",
+        "broker_start": _GUARDED_BROKER if acl else _OPEN_BROKER,
+        "broker_secrets": "      - ./secrets/broker:/secrets:ro" if acl else "",
+        "broker_limits": (
+            f"    ulimits: {{nofile: {open_files}}}" if open_files > _USUAL_OPEN_FILES else ""
+        ),
+        "coordinator_login": login("coordinator"),
+        "coordinator_volume": mount and f"      - {mount}",
+        "inject_login": login("inject"),
+        "agents": "\n".join(_service(agent, login(agent.name)) for agent in agents),
+    }
+    lines = (TEMPLATES / "docker-compose.yml.in").read_text(encoding="utf-8").splitlines()
+    used = (line for line in lines if not line.startswith("%") or blocks[line[1:]])
+    return _ComposeTemplate("\n".join(used) + "\n").substitute(
+        blocks,
+        summary=summary,
+        first=agents[0].name,
+        scenario=bundled or "/scenario/scenario.toml",
+        version=version("cachefleet").replace("+", "-"),
+        broker_port=BROKER_PORT,
+    )
+
+
+def _variables() -> list[str]:
+    names = [
+        name
+        for section, model in SECTIONS.items()
+        for name in _OPEN_TO_CHANGE.get(section, model.model_fields)
+        if model.model_fields[name].description is not None
+    ]
+    return [variable_name(name) for name in (*names, "run_id", "log_level", "log_format")]
+
+
+def _service(agent: AgentService, login: str) -> str:
+    selection = f"{variable_name(agent.option)}: {_literal(agent.value)}"
+    lines = [
+        f"  {_literal(agent.name)}:",
+        "    <<: *agent",
+        f"    environment: {{<<: *settings, {selection}}}",
+        login,
+    ]
+    return "\n".join(filter(None, lines))
+
+
+def _literal(text: str) -> str:
+    """Quote text, so that YAML reads no number or truth value in it, and Compose no variable."""
+    return yaml.safe_dump(text.replace("$", "$$"), default_style='"', width=math.inf).rstrip("\n")

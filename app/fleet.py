@@ -1,0 +1,157 @@
+"""Running stations and the coordinator on an event loop."""
+
+import asyncio
+import secrets
+import time
+from collections.abc import Awaitable, Callable, Sequence
+from contextlib import AsyncExitStack
+
+from .agents.agent import Agent
+from .broker.address import Address
+from .broker.codec import Codec
+from .broker.connection import Dialling
+from .broker.local import allow_descriptors, choose_kind, local_broker
+from .broker.tasks import forever, race
+from .coordinator.result import Result
+from .coordinator.service import Coordinator
+from .logs import Logs
+from .outputs import Outputs
+from .topologies.scenario import Scenario
+
+Companion = Callable[[Coordinator], Awaitable[object]]
+"""Something that runs beside the coordinator until it is cancelled, such as the live page."""
+
+# One busy process can't hang in part, so its stations need no quick detection by the broker.
+_SHARED_PROCESS_KEEPALIVE = 120
+
+
+async def run_fleet(
+    scenario: Scenario,
+    broker: str | Address,
+    run_id: str | None,
+    outputs: Outputs,
+    stop: asyncio.Event,
+    companions: Sequence[Companion] = (),
+    watch: bool = False,
+) -> tuple[Result, Coordinator]:
+    """Run every station and the coordinator, on a broker of the given kind or at an address."""
+    allow_descriptors(len(scenario.ids))
+    logs = outputs.logs
+    async with AsyncExitStack() as stack:
+        address = broker
+        if not isinstance(address, Address):
+            address = await stack.enter_async_context(local_broker(choose_kind(address)))
+        private = address is not broker
+        # Nobody can come back to a made-up run id, so its messages shouldn't stay on the broker.
+        tidy, run_id = run_id is None and not private, run_id or f"run-{secrets.token_hex(4)}"
+        kind = choose_kind(broker) if isinstance(broker, str) else "existing"
+        logs.coordinator.info("starting", t=0.0, broker=f"{address} ({kind})", run_id=run_id)
+        dialling = Dialling(address, keepalive=_SHARED_PROCESS_KEEPALIVE, polite=not private)
+        coordinator = Coordinator(scenario, dialling, run_id, logs.coordinator, outputs.listeners)
+        codec = Codec(scenario)
+        agents = [
+            Agent(scenario, number, dialling, run_id, codec, logs.of(number), tidy)
+            for number in range(len(scenario.ids))
+        ]
+
+        async def begin_together() -> None:
+            parties: list[Coordinator | Agent] = [coordinator, *agents]
+            for party in parties:
+                await party.ready.wait()
+            logs.origin = origin = time.time()
+            for party in parties:
+                party.begin(origin)
+
+        runners = [agent.run() for agent in agents]
+        result = await _observe(
+            coordinator, begin_together(), outputs, stop, watch, companions, runners
+        )
+    return result, coordinator
+
+
+async def run_coordinator(
+    scenario: Scenario,
+    dialling: Dialling,
+    run_id: str,
+    outputs: Outputs,
+    stop: asyncio.Event,
+    watch: bool = False,
+    companions: Sequence[Companion] = (),
+) -> tuple[Result, Coordinator]:
+    """Watch a fleet up to its verdict or, with `watch`, until stopped."""
+    log = outputs.logs.coordinator
+    coordinator = Coordinator(scenario, dialling, run_id, log, outputs.listeners)
+    coordinator.begin(time.time())
+
+    async def connect() -> None:
+        await coordinator.ready.wait()
+        log.info(
+            "watching", broker=str(dialling.address), run_id=run_id, stations=len(scenario.ids)
+        )
+
+    return await _observe(coordinator, connect(), outputs, stop, watch, companions), coordinator
+
+
+async def run_agents(
+    scenario: Scenario,
+    stations: Sequence[int],
+    dialling: Dialling,
+    run_id: str,
+    logs: Logs,
+    stop: asyncio.Event,
+) -> None:
+    """Run some of a fleet's stations until stopped."""
+    allow_descriptors(len(stations))
+    codec = Codec(scenario)
+    agents = [Agent(scenario, m, dialling, run_id, codec, logs.of(m)) for m in stations]
+    logs.origin = time.time()
+    for agent in agents:
+        agent.begin(logs.origin)
+
+    async def keep_logs_current() -> None:
+        while True:
+            await asyncio.sleep(0.5)
+            logs.flush()
+
+    try:
+        await race(stop.wait(), keep_logs_current(), *(agent.run() for agent in agents))
+    finally:
+        logs.flush()
+
+
+async def _observe(
+    coordinator: Coordinator,
+    start: Awaitable[None],
+    outputs: Outputs,
+    stop: asyncio.Event,
+    watch: bool,
+    companions: Sequence[Companion],
+    runners: Sequence[Awaitable[None]] = (),
+) -> Result:
+    results: list[Result] = []
+
+    async def wait_for_verdict() -> None:
+        await start
+        if watch:
+            await forever()
+        deadline = time.time() + coordinator.observer.scenario.time_limit
+        # The flag can be a moment old, so the verdict is read again before it is believed.
+        while not coordinator.observer.finished and time.time() < deadline:
+            coordinator.finished.clear()
+            await race(coordinator.finished.wait(), asyncio.sleep(deadline - time.time()))
+        results.append(coordinator.result())
+
+    async def wait_for_stop() -> None:
+        await stop.wait()
+        results.append(coordinator.result("interrupted"))
+
+    # The result is taken before anything is cancelled, while the stations are still there.
+    await race(
+        wait_for_verdict(),
+        wait_for_stop(),
+        coordinator.run(),
+        outputs.keep_current(coordinator),
+        *(companion(coordinator) for companion in companions),
+        *runners,
+    )
+    return results[0]

@@ -1,0 +1,110 @@
+"""Where log entries go: the console, and one file for each station."""
+
+import json
+import os
+import sys
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TextIO
+
+import structlog
+from structlog.typing import EventDict, FilteringBoundLogger
+
+from .log_format import render
+from .topologies.names import safe_names
+from .topologies.scenario import Scenario
+
+LEVELS = {"debug": 10, "info": 20, "warning": 30}
+_LINES_BETWEEN_FLUSHES = 50_000
+
+
+@dataclass(frozen=True)
+class LogOptions:
+    """`stream` is `stdout`, `stderr`, or None for a silent console."""
+
+    stream: str | None = None
+    level: str = "info"
+    format: str = "console"
+    follow: str | None = None
+    show_stations: bool = True
+
+
+class Logs:
+    """Hands out structlog loggers, leaving structlog's global configuration alone."""
+
+    def __init__(self, scenario: Scenario, options: LogOptions, folder: Path | None = None) -> None:
+        self.origin = time.time()
+        self.options = options
+        self._ids = scenario.ids
+        self._folder = folder
+        self._width = min(24, max(len("coordinator"), *map(len, scenario.ids)))
+        self._unwritten: dict[str | None, list[str]] = {}
+        self._lines = 0
+        self._colour = bool(
+            self._console and self._console.isatty() and not os.environ.get("NO_COLOR")
+        )
+        if folder is not None:
+            folder.mkdir(parents=True, exist_ok=True)
+            names = safe_names(scenario.ids, reserved=["coordinator"])
+            self._files: dict[str | None, str] = dict(zip(scenario.ids, names, strict=True))
+            self._files[None] = "coordinator"
+        # Files keep every move even when the console shows only warnings.
+        level = min(LEVELS[options.level], LEVELS["warning" if folder is None else "info"])
+        self.coordinator: FilteringBoundLogger = structlog.wrap_logger(
+            structlog.ReturnLogger(),
+            processors=[self._write],
+            wrapper_class=structlog.make_filtering_bound_logger(level),
+            context_class=dict,
+        ).bind()
+
+    def of(self, station: int) -> FilteringBoundLogger:
+        """Return a station's logger."""
+        return self.coordinator.bind(station=self._ids[station])
+
+    def wants(self, station: int) -> bool:
+        """Say whether anyone will read what this station logs."""
+        return self._folder is not None or self._shows(self._ids[station], "info")
+
+    def flush(self) -> None:
+        """Write out the files. They stay closed in between, as there may be very many."""
+        for station, lines in self._unwritten.items():
+            assert self._folder is not None
+            with (self._folder / f"{self._files[station]}.log").open("a", encoding="utf-8") as file:
+                file.writelines(lines)
+        self._unwritten.clear()
+        self._lines = 0
+
+    @property
+    def _console(self) -> TextIO | None:
+        # Looked up each time, because a live status display swaps the stream for its own.
+        return getattr(sys, self.options.stream) if self.options.stream else None
+
+    def _shows(self, station: str | None, level: str) -> bool:
+        options = self.options
+        if options.stream is None or LEVELS[level] < LEVELS[options.level]:
+            return False
+        if options.follow is not None:
+            return station == options.follow or (station is None and level == "warning")
+        return station is None or options.show_stations
+
+    def _write(self, _: object, level: str, entry: EventDict) -> EventDict:
+        entry = {"t": time.time() - self.origin, "level": level, **entry}
+        station = entry.get("station")
+        if self._shows(station, level):
+            try:
+                print(self._line(entry, self._colour), file=self._console, flush=True)
+            except BrokenPipeError:  # a reader such as `head` has left; the run goes on
+                assert self._console is not None
+                os.dup2(os.open(os.devnull, os.O_WRONLY), self._console.fileno())
+        if self._folder is not None:
+            self._unwritten.setdefault(station, []).append(self._line(entry, False) + "\n")
+            self._lines += 1
+            if self._lines >= _LINES_BETWEEN_FLUSHES:
+                self.flush()
+        raise structlog.DropEvent
+
+    def _line(self, entry: EventDict, colour: bool) -> str:
+        if self.options.format == "json":
+            return json.dumps(entry)
+        return render(entry, self._width, colour)

@@ -1,0 +1,104 @@
+"""Options that several commands share. An option beats the environment, which beats the file."""
+
+import argparse
+import os
+import sys
+from difflib import get_close_matches
+from typing import Any, get_origin
+
+from .game.errors import InputError
+from .log_format import printable
+from .topologies.scenario import Scenario, load_scenario
+from .topologies.scenario_file import bundled_names
+from .topologies.settings import SECTION_OF, SECTIONS
+
+# Containers name their scenario as the argument, so these never stand in for it.
+_FILE_ONLY = {"file"}
+
+
+def variable_name(option: str) -> str:
+    """Return the environment variable that stands for an option."""
+    return "CACHEFLEET_" + option.lstrip("-").replace("-", "_").upper()
+
+
+def from_environment(option: str, default: str | None = None) -> str | None:
+    """Return an option's variable. Empty counts as unset, as Compose passes unset ones so."""
+    return os.environ.get(variable_name(option)) or default
+
+
+def add_option(parser: argparse._ActionsContainer, option: str, **keywords: Any) -> None:
+    """Add an option that takes a value, and that the environment can set too."""
+    keywords["default"] = from_environment(option, keywords.get("default"))
+    parser.add_argument(option, **keywords)
+
+
+def add_flag(parser: argparse._ActionsContainer, option: str, help: str, on: bool = False) -> None:
+    """Add `--option` and `--no-option`, which the environment can set too."""
+    value = from_environment(option)
+    if value is not None:
+        on = value.lower() not in ("0", "false", "no", "off")
+    parser.add_argument(option, action=argparse.BooleanOptionalAction, default=on, help=help)
+
+
+def add_scenario(parser: argparse.ArgumentParser) -> None:
+    """Add the SCENARIO argument, and an option for every setting."""
+    parser.add_argument(
+        "scenario",
+        metavar="SCENARIO",
+        nargs="?",
+        default=from_environment("scenario", "town"),
+        help=f"a site list, a TOML file, or one of {', '.join(bundled_names())} (default: town)",
+    )
+    for section, model in SECTIONS.items():
+        group = parser.add_argument_group(f"[{section}] settings")
+        for name, field in model.model_fields.items():
+            if field.description is None or name in _FILE_ONLY:
+                continue
+            option, text = "--" + name.replace("_", "-"), field.description.replace("%", "%%")
+            if field.annotation is bool:
+                group.add_argument(option, action=argparse.BooleanOptionalAction, help=text)
+            elif get_origin(field.annotation) is tuple:
+                group.add_argument(option, action="append", metavar="X", help=text)
+            else:
+                default = "" if field.default is None else f" (default: {field.default})"
+                group.add_argument(option, metavar="X", help=text + default)
+
+
+def settings_from(arguments: argparse.Namespace) -> dict[str, object]:
+    """Return the settings that options and the environment give."""
+    given = {name: getattr(arguments, name) for name in SECTION_OF if hasattr(arguments, name)}
+    values = {name: from_environment(name) if v is None else v for name, v in given.items()}
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def scenario_from(arguments: argparse.Namespace) -> Scenario:
+    """Load the scenario that the command line names."""
+    settings = settings_from(arguments)
+    _warn_of_misspelt_variables()
+    try:
+        return load_scenario(arguments.scenario, **settings)
+    except InputError as error:
+        message = str(error)
+        for name in settings:
+            option = f"--{name.replace('_', '-')}"
+            if getattr(arguments, name) is None and message.startswith(
+                (f"{option} ", f"{option}:")
+            ):
+                raise InputError(variable_name(name) + message.removeprefix(option)) from None
+        raise
+
+
+def _warn_of_misspelt_variables() -> None:
+    # Other commands' variables may be set too, so only a near miss of a setting is pointed out.
+    prefix = variable_name("")
+    for variable in os.environ:
+        name = variable.removeprefix(prefix).lower()
+        if variable.startswith(prefix) and name not in (*SECTION_OF, "seeds"):
+            for meant in map(variable_name, get_close_matches(name, SECTION_OF, 1, 0.8)):
+                print(f"cachefleet: {variable} is ignored. Did you mean {meant}?", file=sys.stderr)
+
+
+def tell_findings(scenario: Scenario) -> None:
+    """Print what was assumed or skipped in the input, for a command that keeps no log."""
+    for line in (*scenario.network.notes, *scenario.network.warnings):
+        print(f"input: {printable(line)}", file=sys.stderr)

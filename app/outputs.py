@@ -1,0 +1,85 @@
+"""Everything that a run leaves behind: logs, the record and the final result."""
+
+import asyncio
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Self
+
+from .coordinator.observer import Event, Listener, Observer
+from .coordinator.record import RunRecord
+from .coordinator.result import Result
+from .coordinator.service import Coordinator
+from .logs import LogOptions, Logs
+from .narration import Narrator
+from .topologies.scenario import Scenario
+
+_FLUSH_SECONDS = 0.25
+_FLUSHES_BETWEEN_RESULTS = 20
+
+
+class Outputs:
+    """Open for the length of one run. Give `listeners` to the observer."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        command: str,
+        options: LogOptions,
+        out: Path | None = None,
+        listeners: Sequence[Listener] = (),
+    ) -> None:
+        if options.follow is not None:
+            scenario.station(options.follow, "--follow")
+        self.record = None if out is None else RunRecord(out, scenario, command)
+        self.logs = Logs(scenario, options, None if out is None else out / "logs")
+        self.listeners = list(listeners)
+        self._verdict_changed = True
+        if self.record is not None:
+            self.listeners += (self.record.add, self._note_verdict)
+        if options.stream is not None or out is not None:
+            self.listeners.append(Narrator(scenario, self.logs.coordinator))
+        log = self.logs.coordinator
+        for note in scenario.network.notes:
+            log.info("input:", t=0.0, description=note)
+        for warning in scenario.network.warnings:
+            log.warning("input:", t=0.0, description=warning)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.logs.flush()
+        if self.record is not None:
+            self.record.close()
+
+    async def keep_current(self, coordinator: Coordinator) -> None:
+        """Keep the files up to date, so that a kill loses only the last moment."""
+        flushes = 0
+        while True:
+            self.logs.origin = coordinator.observer.origin
+            self.logs.flush()
+            if self.record is not None:
+                self.record.flush()
+                if self._verdict_changed or flushes % _FLUSHES_BETWEEN_RESULTS == 0:
+                    self._verdict_changed = False
+                    self.record.save(coordinator.result("interrupted"))
+            flushes += 1
+            await asyncio.sleep(_FLUSH_SECONDS)
+
+    def finish(self, result: Result, observer: Observer, bound: bool) -> Result:
+        """Store the result, and return it with an upper bound if that is wanted and cheap."""
+        if self.record is not None:
+            self.record.end(result)
+        if bound and result.reason != "interrupted":
+            from .game.bound import cheap_upper_bound
+
+            result = result.model_copy(
+                update={"upper_bound": cheap_upper_bound(observer.ledger.game)}
+            )
+        if self.record is not None:
+            self.record.save(result)
+            self.record.export(result)
+        return result
+
+    def _note_verdict(self, event: Event) -> None:
+        self._verdict_changed |= event["event"] in ("converged", "unsettled")

@@ -1,0 +1,96 @@
+"""A compact status that stays under the log lines in a terminal."""
+
+import asyncio
+import io
+import sys
+from bisect import bisect_right
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import redirect_stderr, redirect_stdout
+from typing import TextIO
+
+from rich.console import Console, Group
+from rich.live import Live
+from rich.rule import Rule
+from rich.segment import Segment, Segments
+from rich.text import Text
+
+from .coordinator.live import LiveRun, Rationed, Survey
+from .coordinator.thinning import Point
+from .coordinator.verdict import STATES
+from .log_format import printable
+from .topologies.durations import format_duration
+
+_REDRAW_SECONDS = 0.1
+_SPARK_WIDTH = 24
+_BARS = "▁▂▃▄▅▆▇█"
+_TONES = {"converged": "green", "paused": "green", "moving": "cyan", "failed": "red"}
+
+
+class _HeldLines(io.StringIO):
+    """Stands in for the terminal, so that the status is redrawn once for many log lines."""
+
+    def take(self) -> str:
+        """Return the whole lines written so far, and forget them."""
+        lines, end, rest = self.getvalue().rpartition("\n")
+        self.seek(0)
+        self.truncate()
+        self.write(rest)
+        return lines + end
+
+
+async def keep_showing(run: LiveRun, stream: str, url: str | None) -> None:
+    """Draw the status on `stdout` or `stderr` until cancelled, and then wipe it."""
+    terminal: TextIO = getattr(sys, stream)
+    console, held = Console(file=terminal), _HeldLines()
+    plain = console.options.ascii_only
+    status = Rationed(lambda: render(run.survey(), run.history.curve(), url, plain))
+    live = Live(
+        console=console,
+        auto_refresh=False,
+        transient=True,
+        redirect_stdout=False,
+        redirect_stderr=False,
+    )
+    # Whatever else reaches this terminal, such as a warning, must go above the status too.
+    out = held if stream == "stdout" else sys.stdout
+    err = held if sys.stderr.isatty() else sys.stderr
+    try:
+        with live, redirect_stdout(out), redirect_stderr(err):
+            console.show_cursor()  # or a kill would leave the terminal without one
+            while True:
+                live.update(status(), refresh=True)
+                if lines := held.take():
+                    console.print(Segments([Segment(lines)]), crop=False)
+                await asyncio.sleep(_REDRAW_SECONDS)
+    finally:
+        terminal.write(held.getvalue())
+        terminal.flush()
+
+
+def render(survey: Survey, curve: Sequence[Point], url: str | None, plain: bool = False) -> Group:
+    """Return four lines, which are cut rather than wrapped in a narrow terminal."""
+    verdict, counts = survey.verdict, Counter(survey.states)
+    figures = Text.assemble(
+        (verdict["title"], f"bold {_TONES.get(verdict['kind'], 'yellow')}"),
+        f"  {format_duration(survey.t)}  hit probability ",
+        (f"{survey.hit:.4f}  ", "bold"),
+        ("" if plain else sparkline(curve, survey.t), "cyan"),
+    )
+    states = ", ".join(f"{counts[state]:,} {state}" for state in STATES if counts[state])
+    tally = Text(f"Stations: {states}  Moves: {survey.moves:,} ({survey.harmful:,} harmful)")
+    lines = (figures, tally, Text(printable(verdict["detail"]), "dim"))
+    for line in lines:
+        line.no_wrap, line.overflow = True, "crop" if plain else "ellipsis"
+    return Group(Rule(Text(url or ""), style="dim", align="right"), *lines)
+
+
+def sparkline(curve: Sequence[Point], end: float) -> str:
+    """Return the hit probability at even steps of time, scaled to its own range."""
+    if not curve:
+        return ""
+    times = [t for t, _ in curve]
+    steps = (end * (step + 1) / _SPARK_WIDTH for step in range(_SPARK_WIDTH))
+    values = [curve[max(bisect_right(times, t) - 1, 0)][1] for t in steps]
+    low, spread = min(values), max(values) - min(values) or 1.0
+    return "".join(_BARS[round((value - low) / spread * (len(_BARS) - 1))] for value in values)
