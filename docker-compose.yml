@@ -1,0 +1,149 @@
+# A cachefleet fleet of 12 stations, written by `cachefleet compose`.
+#
+#   docker compose up                            stays up; the record is in runs/compose
+#   docker compose logs -f s01
+#   CACHEFLEET_DELAY=exp:2s docker compose up    and so for every variable under x-settings
+#   docker compose run --rm inject --loss 0.2    changes the faults of the running fleet
+#   CACHEFLEET_WATCH=false docker compose up --exit-code-from coordinator    ends at the verdict
+
+# An empty variable leaves the scenario's own value in force.
+x-settings: &settings
+  CACHEFLEET_SCENARIO: town
+  CACHEFLEET_BROKER: mqtt://broker:1883
+  CACHEFLEET_CONNECT_TIMEOUT: never
+  CACHEFLEET_RADIUS: ${CACHEFLEET_RADIUS:-}
+  CACHEFLEET_FILES: ${CACHEFLEET_FILES:-}
+  CACHEFLEET_ZIPF: ${CACHEFLEET_ZIPF:-}
+  CACHEFLEET_SIZE_VARIANCE: ${CACHEFLEET_SIZE_VARIANCE:-}
+  CACHEFLEET_CAPACITY: ${CACHEFLEET_CAPACITY:-}
+  CACHEFLEET_RULE: ${CACHEFLEET_RULE:-}
+  CACHEFLEET_GUARD: ${CACHEFLEET_GUARD:-}
+  CACHEFLEET_EPSILON: ${CACHEFLEET_EPSILON:-}
+  CACHEFLEET_WAKE: ${CACHEFLEET_WAKE:-}
+  CACHEFLEET_CLOCK: ${CACHEFLEET_CLOCK:-}
+  CACHEFLEET_PACE: ${CACHEFLEET_PACE:-}
+  CACHEFLEET_HEARTBEAT: ${CACHEFLEET_HEARTBEAT:-}
+  CACHEFLEET_ANNEAL_WAKES: ${CACHEFLEET_ANNEAL_WAKES:-}
+  CACHEFLEET_SSA_D: ${CACHEFLEET_SSA_D:-}
+  CACHEFLEET_SSA_P: ${CACHEFLEET_SSA_P:-}
+  CACHEFLEET_DSA_TAU: ${CACHEFLEET_DSA_TAU:-}
+  CACHEFLEET_DSA_SHRINK: ${CACHEFLEET_DSA_SHRINK:-}
+  CACHEFLEET_DELAY: ${CACHEFLEET_DELAY:-}
+  CACHEFLEET_DELAY_PER_KM: ${CACHEFLEET_DELAY_PER_KM:-}
+  CACHEFLEET_COORDINATOR_DELAY: ${CACHEFLEET_COORDINATOR_DELAY:-}
+  CACHEFLEET_LOSS: ${CACHEFLEET_LOSS:-}
+  CACHEFLEET_DUPLICATE: ${CACHEFLEET_DUPLICATE:-}
+  CACHEFLEET_FIFO: ${CACHEFLEET_FIFO:-}
+  CACHEFLEET_PARTITION: ${CACHEFLEET_PARTITION:-}
+  CACHEFLEET_SEED: ${CACHEFLEET_SEED:-}
+  CACHEFLEET_TIME_LIMIT: ${CACHEFLEET_TIME_LIMIT:-}
+  CACHEFLEET_RUN_ID: ${CACHEFLEET_RUN_ID:-}
+  CACHEFLEET_LOG_LEVEL: ${CACHEFLEET_LOG_LEVEL:-}
+  CACHEFLEET_LOG_FORMAT: ${CACHEFLEET_LOG_FORMAT:-}
+
+x-logging: &logging
+  driver: json-file
+  options: {max-size: 10m, max-file: "3"}
+
+x-cachefleet: &cachefleet
+  image: ${CACHEFLEET_IMAGE:-cachefleet:0.1.0}
+  pull_policy: never
+  init: true
+  read_only: true
+  cap_drop: [ALL]
+  # While the broker is down, no outside name server gets to say who `broker` is.
+  dns: [127.0.0.1]
+  logging: *logging
+
+x-agent: &agent
+  <<: *cachefleet
+  command: [agent]
+  depends_on:
+    broker: {condition: service_healthy}
+    coordinator: {condition: service_started}
+
+services:
+  broker:
+    image: ${CACHEFLEET_MOSQUITTO_IMAGE:-eclipse-mosquitto:2.0}
+    command: [mosquitto, -c, /etc/mosquitto.conf]
+    volumes:
+      - ./broker/mosquitto.conf:/etc/mosquitto.conf:ro
+    ports:
+      - "127.0.0.1:${CACHEFLEET_BROKER_PORT:-11883}:1883"
+    healthcheck:
+      test: [CMD, mosquitto_pub, -h, 127.0.0.1, -t, health, -n]
+      interval: 3s
+      timeout: 10s
+      retries: 20
+    logging: *logging
+
+  coordinator:
+    <<: *cachefleet
+    build:
+      context: .
+      args:
+        PYTHON_IMAGE: ${CACHEFLEET_PYTHON_IMAGE:-python:3.11-slim-bookworm}
+    # Docker makes a missing ./runs as root. So the entry point starts as root, hands the folder
+    # to the owner of /owner, and becomes that user before the coordinator starts.
+    user: "0:0"
+    cap_add: [CHOWN, DAC_OVERRIDE, KILL, SETGID, SETUID]
+    entrypoint: [python, -m, cachefleet.compose_entry, /owner, /runs/compose]
+    command: [coordinator]
+    environment:
+      <<: *settings
+      CACHEFLEET_WATCH: ${CACHEFLEET_WATCH:-true}
+      CACHEFLEET_WEB: ${CACHEFLEET_WEB:-true}
+      CACHEFLEET_WEB_HOST: 0.0.0.0
+      CACHEFLEET_WEB_PORT: ${CACHEFLEET_WEB_PORT:-8080}
+    volumes:
+      - ./Dockerfile:/owner:ro
+      - ./runs:/runs
+    ports:
+      - "127.0.0.1:${CACHEFLEET_WEB_PORT:-8080}:${CACHEFLEET_WEB_PORT:-8080}"
+    # It doesn't wait for the health check, which gives it a head start on the stations.
+    depends_on: [broker]
+
+  inject:
+    <<: *cachefleet
+    profiles: [tools]
+    entrypoint: [cachefleet, inject]
+    environment:
+      CACHEFLEET_BROKER: mqtt://broker:1883
+      CACHEFLEET_RUN_ID: ${CACHEFLEET_RUN_ID:-}
+
+  "s01":
+    <<: *agent
+    environment: {<<: *settings, CACHEFLEET_STATION: "s01"}
+  "s02":
+    <<: *agent
+    environment: {<<: *settings, CACHEFLEET_STATION: "s02"}
+  "s03":
+    <<: *agent
+    environment: {<<: *settings, CACHEFLEET_STATION: "s03"}
+  "s04":
+    <<: *agent
+    environment: {<<: *settings, CACHEFLEET_STATION: "s04"}
+  "s05":
+    <<: *agent
+    environment: {<<: *settings, CACHEFLEET_STATION: "s05"}
+  "s06":
+    <<: *agent
+    environment: {<<: *settings, CACHEFLEET_STATION: "s06"}
+  "s07":
+    <<: *agent
+    environment: {<<: *settings, CACHEFLEET_STATION: "s07"}
+  "s08":
+    <<: *agent
+    environment: {<<: *settings, CACHEFLEET_STATION: "s08"}
+  "s09":
+    <<: *agent
+    environment: {<<: *settings, CACHEFLEET_STATION: "s09"}
+  "s10":
+    <<: *agent
+    environment: {<<: *settings, CACHEFLEET_STATION: "s10"}
+  "s11":
+    <<: *agent
+    environment: {<<: *settings, CACHEFLEET_STATION: "s11"}
+  "s12":
+    <<: *agent
+    environment: {<<: *settings, CACHEFLEET_STATION: "s12"}
