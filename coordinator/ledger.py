@@ -6,6 +6,9 @@ from ..game.catalogue import Files
 from ..game.game import Game
 from ..game.response import rounding_error
 
+DRIFT = 1e-12
+"""The hit probability is a running sum. Values closer than this differ only by its rounding."""
+
 
 class Ledger:
     """Follows the global hit probability, one change of placement at a time."""
@@ -64,7 +67,7 @@ class Ledger:
     def _record(self, hit: float, now: float) -> None:
         old, lows, left_at = self.hit, self._lows, self._left_at
         self._integral += old * (now - self._since)
-        while lows and lows[-1] >= old:
+        while lows and lows[-1] >= old - DRIFT:
             lows.pop()
             left_at.pop()
         lows.append(old)

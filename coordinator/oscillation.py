@@ -3,6 +3,7 @@
 from collections import Counter
 
 from ..game.catalogue import Files
+from .ledger import DRIFT
 
 HARMFUL_MOVES = 15
 """A station oscillates after this many harmful moves without a new high in hit probability."""
@@ -24,7 +25,7 @@ class OscillationWatch:
 
     def progress(self, hit: float) -> None:
         """Note the hit probability after a move."""
-        if hit > self._best:
+        if hit > self._best + DRIFT:
             if self._stations and not self.oscillating:
                 self.restart()
             self._best = hit
