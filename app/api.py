@@ -9,6 +9,7 @@ from typing import Any
 
 from .broker.address import Address
 from .broker.local import KINDS
+from .broker.tasks import run_on_new_loop
 from .coordinator.result import Result
 from .fleet import run_fleet
 from .logs import LogOptions
@@ -79,11 +80,8 @@ def run(
         return outputs.finish(result, coordinator.observer, bound)
 
     def in_thread() -> Result:
-        with (
-            _outputs(loaded, "run", out, log, on_event) as outputs,
-            asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner,
-        ):
-            return runner.run(main(outputs))
+        with _outputs(loaded, "run", out, log, on_event) as outputs:
+            return run_on_new_loop(main(outputs))
 
     with ThreadPoolExecutor(1) as thread:
         future = thread.submit(in_thread)

@@ -13,6 +13,7 @@ from typing import TypeVar
 
 from .broker.address import Address
 from .broker.connection import Dialling
+from .broker.tasks import run_on_new_loop
 from .coordinator.result import Result
 from .game.errors import InputError
 from .logs import LEVELS, LogOptions
@@ -126,9 +127,7 @@ def run_until_interrupted(main: Callable[[asyncio.Event], Awaitable[_T]]) -> _T:
         with on_interrupt(lambda: loop.call_soon_threadsafe(stop.set)):
             return await main(stop)
 
-    # aiomqtt needs the selector loop, which is not the default on Windows.
-    with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
-        return runner.run(guarded())
+    return run_on_new_loop(guarded())
 
 
 def conclude(result: Result, scenario: Scenario, arguments: argparse.Namespace) -> int:
