@@ -41,7 +41,8 @@ class Outputs:
         log = self.logs.coordinator
         for note in scenario.network.notes:
             log.info("input:", t=0.0, description=note)
-        for warning in scenario.network.warnings:
+        unused = scenario.settings.annealing.unused(scenario.settings.agents.rule)
+        for warning in (*scenario.network.warnings, *unused):
             log.warning("input:", t=0.0, description=warning)
 
     def __enter__(self) -> Self:

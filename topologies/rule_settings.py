@@ -49,3 +49,13 @@ class AnnealingSettings(Section):
         """Return how many wake-ups a station spends annealing under this rule."""
         default = _WAKES.get(rule, _WAKES_OF_OTHER_RULES)
         return default and (self.anneal_wakes or default)
+
+    def unused(self, rule: str) -> list[str]:
+        """Return a warning for each setting that has been changed, and that this rule ignores."""
+        if rule not in _WAKES:
+            return []
+        return [
+            f"--{name.replace('_', '-')} has no effect under the rule {rule}"
+            for name in self.model_dump(exclude_defaults=True)
+            if not (_WAKES[rule] and name.startswith(("anneal_", f"{rule}_")))
+        ]

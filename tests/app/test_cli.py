@@ -110,12 +110,19 @@ def test_a_second_run_keeps_the_first_record_and_a_record_can_be_rerun(call, tmp
         (("simulate", SMALL, "--count", 30), "--count has no effect"),
         (("simulate", SMALL, "--radius", 0.5), "no two stations overlap"),
         (("simulate", "--loss", 1), "total loss"),
+        (("simulate", "--anneal-wakes", 9), "--anneal-wakes has no effect under the rule robr"),
+        (("simulate", "--rule", "dsa", "--ssa-p", 0.9), "--ssa-p has no effect under the rule dsa"),
         (("simulate", "--delay", 10, "--time-limit", 50), "at the last moment; over the run, 0."),
         (("sweep", SMALL, "--vary", "count=5,9", "--seeds", 1), "some rows: --count has no effect"),
     ],
 )
 def test_what_could_mislead_is_pointed_out(call, words, message, tmp_path):
     assert message in "".join(call(*words, "--out", tmp_path)[1:])
+
+
+def test_a_rules_own_settings_draw_no_warning(call):
+    code, out, error = call("simulate", "--rule", "ssa", "--ssa-p", 0.9, "--anneal-wakes", 9)
+    assert code == 0 and "no effect" not in out + error
 
 
 def test_a_misspelt_variable_is_pointed_out(call, monkeypatch):
