@@ -115,13 +115,15 @@ class Engine:
         for number in range(len(self.stations)):
             if number % 100 == 0 and not keep_going():
                 return False
-            self._boot(number)
+            self._speakers.append(self._boot(number))
             self._schedule(self.scenario.heartbeat * self._random.random(), self._beat, number)
-        for number, station in enumerate(self.stations):
-            if number % 100 == 0 and not keep_going():
+        for spoken in count():
+            if not self._speakers:
+                break
+            if spoken % 100 == 0 and not keep_going():
                 return False
-            assert station is not None
-            self._send(station)
+            self._let_first_speak()
+        self.observer.judge(self.now)
         return True
 
     def _schedule(self, time: float, action: _Action, station: int, payload: object = None) -> None:
@@ -197,13 +199,16 @@ class Engine:
         if len(speakers) > 1:
             return
         while speakers:
-            outbox = speakers[0].outbox
-            messages = outbox.copy()
-            outbox.clear()
-            for message in messages:
-                self._publish(message)
-            speakers.popleft()
+            self._let_first_speak()
         self.observer.judge(self.now)
+
+    def _let_first_speak(self) -> None:
+        outbox = self._speakers[0].outbox
+        messages = outbox.copy()
+        outbox.clear()
+        for message in messages:
+            self._publish(message)
+        self._speakers.popleft()
 
     def _publish(self, message: Message) -> None:
         now, sender, links = self.now, message.sender, self._links

@@ -175,3 +175,9 @@ def test_a_long_run_says_what_it_is_doing_and_an_unfinished_check_is_no_verdict(
     assert "100 of 400 stations set up" in said and any(s.endswith("online") for s in said)
     assert said[-1].startswith("checking the equilibrium")
     assert (result.status, result.reason) == ("not_converged", "interrupted")
+
+
+def test_a_run_can_be_interrupted_while_the_stations_announce_themselves():
+    engine = Engine(load_scenario("town", layout="grid", count=900))
+    result = engine.run(lambda: engine.observer.proof.live == 0)
+    assert result.reason == "interrupted" and 0 < len(result.placements) <= 100
