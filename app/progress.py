@@ -8,16 +8,28 @@ from contextlib import contextmanager
 _SECONDS_BETWEEN_LINES = 5.0
 
 
+def line_timer() -> Callable[[], bool]:
+    """Return a function that says whether another line of progress is due."""
+    shown_at = time.monotonic()
+
+    def is_due() -> bool:
+        nonlocal shown_at
+        if time.monotonic() - shown_at < _SECONDS_BETWEEN_LINES:
+            return False
+        shown_at = time.monotonic()
+        return True
+
+    return is_due
+
+
 @contextmanager
 def progress_bar(description: str) -> Iterator[Callable[[int, int], None]]:
     """Yield a function to call with (done, total)."""
     if not sys.stderr.isatty():
-        shown_at = time.monotonic()
+        is_due = line_timer()
 
         def print_line(done: int, total: int) -> None:
-            nonlocal shown_at
-            if done == total or time.monotonic() - shown_at >= _SECONDS_BETWEEN_LINES:
-                shown_at = time.monotonic()
+            if done == total or is_due():
                 print(f"{description}: {done:,}/{total:,}", file=sys.stderr, flush=True)
 
         yield print_line

@@ -1,15 +1,13 @@
 """A run in virtual time, with the logs and record of a real one."""
 
-import time
 from collections.abc import Callable
 
 from .agents.journal import Journal
 from .coordinator.result import Result
 from .outputs import Outputs
+from .progress import line_timer
 from .studies.engine import Engine
 from .topologies.scenario import Scenario
-
-_SECONDS_BETWEEN_PROGRESS = 5.0
 
 
 def run_simulation(
@@ -25,12 +23,10 @@ def run_simulation(
         return Journal(scenario, logs.of(station)) if logs.wants(station) else None
 
     engine = Engine(scenario, outputs.listeners, journal)
-    shown_at = time.monotonic()
+    is_due = line_timer()
 
     def show_progress() -> bool:
-        nonlocal shown_at
-        if time.monotonic() - shown_at >= _SECONDS_BETWEEN_PROGRESS:
-            shown_at = time.monotonic()
+        if is_due():
             logs.coordinator.info("working:", t=engine.now, description=engine.activity())
         return keep_going()
 

@@ -9,8 +9,7 @@ from pathlib import Path
 
 from ..compose import project_files, write_project
 from ..compose_file import agent_services
-from ..log_format import printable
-from ..options import add_flag, add_option, add_scenario, scenario_from
+from ..options import add_flag, add_option, add_scenario, scenario_from, tell_findings
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -31,9 +30,7 @@ def execute(arguments: argparse.Namespace) -> int:
     replaced = write_project(
         project_files(scenario, agents, arguments.acl), folder, arguments.force
     )
-    network = scenario.network
-    for line in (*network.notes, *(f"Warning: {warning}" for warning in network.warnings)):
-        print(printable(line))
+    tell_findings(scenario)
     containers = "1 container" if len(agents) == 1 else f"{len(agents):,} containers"
     print(f"Wrote {folder}: a broker, the coordinator, and the stations in {containers}.")
     if arguments.acl:
