@@ -22,7 +22,7 @@ types: $(VENV)/.lint
 	cp -R app "$$tree/cachefleet" && cp -R $(FOLDERS) "$$tree/cachefleet" && cd "$$tree" && \
 	"$(abspath $(BIN))/mypy" --config-file "$(CURDIR)/pyproject.toml" \
 		--cache-dir "$(CURDIR)/.mypy_cache" -p cachefleet && \
-	"$(abspath $(BIN))/lint-imports" --config "$(CURDIR)/pyproject.toml" --no-cache
+	"$(abspath $(BIN))/lint-imports" --no-cache "$(CURDIR)/pyproject.toml"
 
 benchmark: $(VENV)/.benchmark
 	$(BIN)/python -m benchmarks $(ARGS)
