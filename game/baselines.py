@@ -12,7 +12,7 @@ from .catalogue import Catalogue, Files
 from .errors import InputError
 from .game import Game, Placements
 from .regions import Regions
-from .response import Responder
+from .response import Responder, rankable
 from .shelf import Ruler, Shelf
 
 Pulse = Callable[[], None]
@@ -87,7 +87,8 @@ def greedy(game: Game, pulse: Pulse = lambda: None) -> list[Files]:
     """Add the station and file of highest gain, for each unit of size, until nothing more fits.
 
     Gains only fall, so an old gain is a ceiling, and only the pair on top is ever valued again.
-    One entry for each station stands for all the files that it hasn't yet looked at.
+    One entry for each station stands for all the files that it hasn't yet looked at. Ties go to
+    the denser file, and then to the earlier station.
     """
     shelf = Shelf.of(game.catalogue)
     responders = [game.responder(station) for station in range(len(game))]
@@ -101,7 +102,7 @@ def greedy(game: Game, pulse: Pulse = lambda: None) -> list[Files]:
         position = shelf.first_within(start, rooms[station] * rulers[responder.capacity].unit)
         if position < len(shelf):
             ceiling = shelf.densities.item(position) * responder.neighbourhood.share
-            heapq.heappush(queue, (-ceiling, position, station, True))
+            heapq.heappush(queue, (-rankable(ceiling), position, station, True))
 
     for station in range(len(game)):
         offer_next(station, 0)
@@ -116,7 +117,7 @@ def greedy(game: Game, pulse: Pulse = lambda: None) -> list[Files]:
         units = rulers[game.capacities[station]].units(size)
         if units > rooms[station]:
             continue
-        entry = (-responders[station].value(file) / size, position, station, False)
+        entry = (-rankable(responders[station].value(file) / size), position, station, False)
         if queue and entry > queue[0]:
             heapq.heappush(queue, entry)
         else:

@@ -1,11 +1,15 @@
 """One station's best response to what it believes its neighbours hold."""
 
+import math
+
 from .catalogue import Catalogue, Files
 from .knapsack import best_packing
 from .neighbourhood import Neighbourhood
 
 ROUNDING = 1e-12
 """Gains below this fraction of a station's most valuable possible file are rounding error."""
+
+_RANKING_BITS = 30
 
 
 class Responder:
@@ -97,6 +101,15 @@ class Responder:
 def rounding_error(neighbourhood: Neighbourhood, catalogue: Catalogue) -> float:
     """Return the largest gain or loss that counts as none, for this station."""
     return ROUNDING * neighbourhood.share * catalogue.head(1)[0][1]
+
+
+def rankable(gain: float) -> float:
+    """Round a gain to about nine digits, for ranking it against those of other stations.
+
+    Equal discs often gain exactly as much, and their last bits differ from processor to processor.
+    """
+    fraction, exponent = math.frexp(gain)
+    return math.ldexp(round(math.ldexp(fraction, _RANKING_BITS)), exponent - _RANKING_BITS)
 
 
 def most_popular(catalogue: Catalogue, capacity: int) -> Files:

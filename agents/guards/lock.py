@@ -15,6 +15,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from ...broker.messages import UNHEARD, Token
+from ...game.response import rankable
 from .none import Guard
 
 _DEMOTION = 0.7
@@ -44,7 +45,7 @@ class Lock(Guard):
         if UNHEARD in self.view.seen:
             return False
         missing = self._missing()
-        worth = gain / max(1, len(self.view.heard))
+        worth = rankable(gain / max(1, len(self.view.heard)))
         if not self.waiting:
             self.waiting, self._priority = True, worth
         elif worth < _DEMOTION * self._priority and len(missing) > 1:
