@@ -88,21 +88,22 @@ def greedy(game: Game, pulse: Pulse = lambda: None) -> list[Files]:
 
     Gains only fall, so an old gain is a ceiling, and only the pair on top is ever valued again.
     One entry for each station stands for all the files that it hasn't yet looked at. Ties go to
-    the denser file, and then to the earlier station.
+    the denser file, and then to the least overlapped station, which takes least from the others.
     """
     shelf = Shelf.of(game.catalogue)
     responders = [game.responder(station) for station in range(len(game))]
     rulers = {capacity: Ruler(capacity) for capacity in set(game.capacities)}
     rooms = [rulers[capacity].limit for capacity in game.capacities]
     held: list[list[int]] = [[] for _ in responders]
-    queue: list[tuple[float, int, int, bool]] = []
+    overlaps = [_overlap(game.regions, station) for station in range(len(game))]
+    queue: list[tuple[float, int, float, int, bool]] = []
 
     def offer_next(station: int, start: int) -> None:
         responder = responders[station]
         position = shelf.first_within(start, rooms[station] * rulers[responder.capacity].unit)
         if position < len(shelf):
             ceiling = shelf.densities.item(position) * responder.neighbourhood.share
-            heapq.heappush(queue, (-rankable(ceiling), position, station, True))
+            heapq.heappush(queue, (-rankable(ceiling), position, overlaps[station], station, True))
 
     for station in range(len(game)):
         offer_next(station, 0)
@@ -110,14 +111,15 @@ def greedy(game: Game, pulse: Pulse = lambda: None) -> list[Files]:
     while queue:
         if (steps := steps + 1) % _STEPS_BETWEEN_PULSES == 0:
             pulse()
-        _, position, station, unseen = heapq.heappop(queue)
+        _, position, _, station, unseen = heapq.heappop(queue)
         if unseen:
             offer_next(station, position + 1)
         file, size = shelf.files.item(position), shelf.sizes.item(position)
         units = rulers[game.capacities[station]].units(size)
         if units > rooms[station]:
             continue
-        entry = (-rankable(responders[station].value(file) / size), position, station, False)
+        gain = rankable(responders[station].value(file) / size)
+        entry = (-gain, position, overlaps[station], station, False)
         if queue and entry > queue[0]:
             heapq.heappush(queue, entry)
         else:
@@ -179,6 +181,12 @@ def paper_fill(game: Game, seed: int = 0, pulse: Pulse = lambda: None) -> list[F
 def random_stream(seed: int) -> np.random.Generator:
     """Return the generator of a seed, which may be negative."""
     return np.random.default_rng([abs(seed), int(seed < 0)])
+
+
+def _overlap(regions: Regions, station: int) -> float:
+    """Return the demand that a station shares with each of its neighbours, summed over them."""
+    own = regions.of_station(station)
+    return rankable(float((regions.shares[own] * (regions.depths[own] - 1)).sum()))
 
 
 def _announce(responders: list[Responder], station: int, old: Files, new: Files) -> None:

@@ -129,6 +129,12 @@ def test_the_size_aware_response_converges_fits_and_beats_paper_fill(spread):
     assert game.hit_probability(aware) > game.hit_probability(blind)
 
 
+def test_greedy_gives_a_tie_to_the_least_overlapped_station():
+    chain = Regions.from_areas(3, {(0, 1): 1, (0, 2): 1, (1,): 1, (2,): 1})
+    game = Game(chain, Catalogue(np.array([0.6, 0.4])), [1, 1, 1])
+    assert greedy(game) == [(1,), (0,), (0,)]
+
+
 def test_greedy_breaks_ties_on_a_symmetric_layout_and_fills_every_cache():
     game = load_scenario("torus").game
     placements = greedy(game)
