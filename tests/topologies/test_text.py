@@ -40,7 +40,10 @@ def test_one_stray_byte_does_not_garble_the_rest():
 
 @pytest.mark.parametrize(
     ("content", "cause"),
-    [(gzip.compress(b"a" * 99)[:-9], "damaged gzip"), (b"\x89PNG\0\0\x01\x02" * 9, "not text")],
+    [
+        (gzip.compress(b"a" * 99, mtime=0)[:-9], "damaged gzip"),
+        (b"\x89PNG\0\0\x01\x02" * 9, "not text"),
+    ],
 )
 def test_unreadable_contents_are_named(tmp_path, content, cause):
     with pytest.raises(InputError, match=rf"input\.csv.*{cause}"):
