@@ -6,7 +6,7 @@ BIN := $(VENV)/bin
 unexport PYTHONDONTWRITEBYTECODE
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable
 
-.PHONY: run test lint types benchmark
+.PHONY: run test lint types unchanged benchmark
 
 run: $(VENV)/.run
 	$(BIN)/cachefleet run $(ARGS)
@@ -26,6 +26,9 @@ types: $(VENV)/.lint
 	"$(abspath $(BIN))/mypy" --config-file "$(CURDIR)/pyproject.toml" \
 		--cache-dir "$(CURDIR)/.mypy_cache" -p cachefleet && \
 	"$(abspath $(BIN))/lint-imports" --no-logo --no-cache "$(CURDIR)/pyproject.toml"
+
+unchanged: $(VENV)/.test
+	$(BIN)/python tests/releases/unchanged.py $(ARGS)
 
 benchmark: $(VENV)/.benchmark
 	$(BIN)/python -m benchmarks $(ARGS)
