@@ -8,13 +8,13 @@ from random import Random
 
 from structlog.typing import FilteringBoundLogger
 
+from ..broker.claims import Claim
 from ..broker.clocks import PeerClocks, steady_time
 from ..broker.codec import KINDS, Codec, Rejected, decode_control
 from ..broker.connection import BrokerOptions, Connection, Packet
 from ..broker.faults import Links
 from ..broker.liveness import DropLog, RetainedFilter, SilenceDetector
 from ..broker.messages import AnyMessage, Placement, Presence, Requests, Token, boot_at
-from ..broker.rivals import Claim
 from ..broker.tasks import forever, race
 from ..broker.topics import Topics, escape
 from ..topologies.scenario import Scenario

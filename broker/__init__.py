@@ -2,5 +2,5 @@
 
 Start with `messages.py`. `codec.py` and `topics.py` put messages on the wire, `connection.py` keeps
 a client connected, `faults.py` delays and loses them, and `local.py` starts a private broker.
-`diagnosis.py` finds out why a broker hangs up, and `rivals.py` who else is using a run id.
+`diagnosis.py` finds out why a broker hangs up, and `claims.py` who else is using a run id.
 """

@@ -15,8 +15,8 @@ from rich.rule import Rule
 from rich.segment import Segment, Segments
 from rich.text import Text
 
-from ..coordinator.views import captions, request_captions
-from ..coordinator.views.history import Point
+from ..coordinator.views.fold import captions, request_captions
+from ..coordinator.views.fold.history import Point
 from ..coordinator.views.live.run import LiveRun, Snapshot, Throttled
 from ..topologies.settings.durations import format_duration
 from ..topologies.tables.findings import printable

@@ -13,8 +13,8 @@ from typing import Any
 from ..agents.building import build_station
 from ..agents.clock import WakeClock
 from ..agents.log import StationLog
-from ..agents.radio import Radio
 from ..agents.station import Station
+from ..agents.users.radio import Radio
 from ..broker.codec import Codec
 from ..broker.faults import Links, sampler
 from ..broker.injection import Injection
@@ -22,8 +22,8 @@ from ..broker.messages import Control, Message, Placement, Presence, Status, Tok
 from ..coordinator.observer import MANY_STATIONS, Listener
 from ..coordinator.request_observer import RequestObserver, observer_for
 from ..coordinator.result import Result
+from ..topologies.demand.stream import RequestStream
 from ..topologies.scenario import Scenario
-from ..topologies.stream import RequestStream
 from ..topologies.timeline import TimedEvent
 
 # Versions as long as a real clock gives, so that messages are the size that they are over MQTT.

@@ -7,13 +7,13 @@ from contextlib import AsyncExitStack
 from functools import partial
 
 from ..agents.agent import Agent
-from ..agents.users import Users
+from ..agents.users.client import Users
 from ..broker.address import Address
+from ..broker.claims import refuse_second_player, wait_for_room
 from ..broker.clocks import steady_time
 from ..broker.codec import Codec
 from ..broker.connection import BrokerOptions
 from ..broker.local import allow_descriptors, private_broker
-from ..broker.rivals import refuse_second_player, wait_for_room
 from ..broker.tasks import forever, race
 from ..coordinator.result import Result
 from ..coordinator.service import Coordinator

@@ -6,7 +6,7 @@ from structlog.typing import FilteringBoundLogger
 
 from ..coordinator.observer import Event
 from ..coordinator.result import Result
-from ..coordinator.views.captions import equilibrium_words, unproved_words
+from ..coordinator.views.fold.captions import equilibrium_words, unproved_words
 from ..topologies.scenario import Scenario
 from ..topologies.settings.durations import format_duration
 from ..topologies.tables.findings import counted, name_some, printable

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..game.catalogue import Catalogue
-from .request_log import RequestLog
+from .demand.log import RequestLog
 from .settings.inputs import CatalogueSettings
 from .sites import Sites, Users
 

@@ -9,18 +9,18 @@ import numpy as np
 from ..game.catalogue import Catalogue
 from ..game.errors import InputError
 from ..game.regions import Regions
+from .demand.log import RequestLog
+from .demand.readers.popularity import build_catalogue
+from .demand.readers.requests import placed, read_requests
 from .digest import Digest
 from .geometry.coverage import cover, places_of, uncovered_users
 from .geometry.service_area import area_size, users_inside
 from .layouts import generate
-from .readers.demand.popularity import build_catalogue
-from .readers.demand.requests import placed, read_requests
 from .readers.influence import costly_radii, dominant_stations
 from .readers.reference_systems import ReferenceSystem
 from .readers.selection import merge_masts
 from .readers.site_list import read_sites
 from .readers.users import read_area, read_users
-from .request_log import RequestLog
 from .settings.demand import DemandSettings
 from .settings.inputs import DEFAULT_RADIUS, CatalogueSettings, StationSettings
 from .sites import Sites, Users

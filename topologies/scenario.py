@@ -10,7 +10,7 @@ from ..game.catalogue import Catalogue, Files
 from ..game.errors import InputError
 from ..game.game import Game
 from .algorithms import Algorithms
-from .demand_checks import check_demand, demand_warnings
+from .demand.kinds import check_demand, demand_warnings
 from .network import Choice, Network, build_network
 from .placements import resolve_placements
 from .python_values import plain_setting, plain_settings

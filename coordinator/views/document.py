@@ -12,7 +12,7 @@ import json
 from pathlib import Path
 from string import Template
 
-from .history import Json
+from .fold.history import Json
 
 _PAGE = Path(__file__).parent / "page"
 _VIEWS = ("common", "map", "chart", "grid", "station", "requests", "dashboard")

@@ -10,7 +10,7 @@ from ...topologies.geometry.drawing import map_outlines, map_view
 from ...topologies.scenario import Scenario
 from ...topologies.settings.demand import REQUEST_RULES
 from ...topologies.settings.durations import format_duration
-from .history import Json, own_faults
+from .fold.history import Json, own_faults
 
 _ALONG_THE_BEAM = 0.25
 _READABLE_NEIGHBOURS, _READABLE_LINKS = 8, 60

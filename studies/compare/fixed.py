@@ -8,13 +8,13 @@ import heapq
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 
-from ...agents.radio import Radio
+from ...agents.users.radio import Radio
 from ...broker.messages import Placement, Score
 from ...game.game import Placements
 from ...game.reference.baselines import CancelCheck, greedy, settle
 from ...game.sizes import SizeUnits
+from ...topologies.demand.stream import Covering, RequestStream
 from ...topologies.scenario import Scenario
-from ...topologies.stream import Covering, RequestStream
 
 _STEPS_BETWEEN_CHECKS = 1000
 

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any, Self
 from pydantic import BaseModel, ConfigDict
 
 from ...coordinator.display import html_table
+from ...topologies.demand.stream import RequestStream
 from ...topologies.scenario import Scenario
-from ...topologies.stream import RequestStream
 from ...topologies.tables.findings import counted
 from ..study_result import StudyResult
 from .outcome import PolicyResult

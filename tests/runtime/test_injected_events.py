@@ -9,7 +9,7 @@ import aiomqtt
 import pytest
 
 from cachefleet import InputError, load_scenario, simulate
-from cachefleet.agents import users as users_module
+from cachefleet.agents.users import client as users_module
 from cachefleet.broker.address import Address
 from cachefleet.broker.local import free_port, local_broker
 from cachefleet.coordinator import service

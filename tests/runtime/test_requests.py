@@ -13,7 +13,7 @@ from cachefleet.agents.station import Station
 from cachefleet.broker.messages import Placement
 from cachefleet.cli.main import main
 from cachefleet.runtime.engine import Engine
-from cachefleet.topologies.stream import RequestStream
+from cachefleet.topologies.demand.stream import RequestStream
 from support import literal
 from support.mqtt import read_events
 

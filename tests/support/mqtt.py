@@ -11,7 +11,7 @@ from contextlib import asynccontextmanager, contextmanager, suppress
 import pytest
 
 from cachefleet.agents.agent import Agent
-from cachefleet.agents.users import Users
+from cachefleet.agents.users.client import Users
 from cachefleet.broker.address import Address
 from cachefleet.broker.clocks import steady_time
 from cachefleet.broker.codec import Codec

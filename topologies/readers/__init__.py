@@ -1,5 +1,4 @@
-"""From rows to meaning: stations, users and popularity.
+"""From rows to meaning: stations, users and placements.
 
-Start with `site_list.py`. It shares `positions.py` with `users.py`, and `demand/` reads what is
-requested.
+Start with `site_list.py`. It shares `positions.py` with `users.py`.
 """

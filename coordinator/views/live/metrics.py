@@ -9,8 +9,8 @@ from prometheus_client.registry import Collector
 
 from ....broker.messages import Score
 from ...request_observer import RequestObserver
-from .. import captions, request_captions
-from ..reference_lines import ReferenceLines
+from ..fold import captions, request_captions
+from ..fold.reference_lines import ReferenceLines
 from .run import LiveRun, Snapshot
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"

@@ -14,9 +14,9 @@ from ....broker.clocks import steady_time
 from ....topologies.scenario import Scenario
 from ...result import Result
 from ...service import Coordinator
-from .. import captions, request_captions
-from ..history import Json
-from ..request_history import RequestHistory, history_for
+from ..fold import captions, request_captions
+from ..fold.history import Json
+from ..fold.request_history import RequestHistory, history_for
 
 _FRESH_SECONDS = 0.2
 _SHARE_OF_TIME = 0.02

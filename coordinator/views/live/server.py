@@ -18,10 +18,10 @@ from ....broker.tasks import race
 from ....game.errors import ServiceError
 from ...result import Label
 from ..document import live_page
-from ..history import Json
-from ..local_hits import LocalHits
-from ..reference_lines import ReferenceLines
-from ..request_history import RequestHistory
+from ..fold.history import Json
+from ..fold.local_hits import LocalHits
+from ..fold.reference_lines import ReferenceLines
+from ..fold.request_history import RequestHistory
 from ..scene import scene_of
 from . import metrics
 from .run import LiveRun, Throttled

@@ -14,7 +14,7 @@ from matplotlib.patches import Circle, Patch, PathPatch
 from matplotlib.path import Path
 
 from ..figure_style import PALETTE, new_figure
-from ..history import Json
+from ..fold.history import Json
 from .replay import Replay
 
 _GREY, _RED = "#555555", PALETTE[1]

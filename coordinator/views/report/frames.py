@@ -7,8 +7,8 @@ from typing import Any
 from ....game.errors import InputError
 from ...observer import Event
 from ...record.reader import StoredRun
-from ..captions import Caption
-from ..history import History, Json
+from ..fold.captions import Caption
+from ..fold.history import History, Json
 
 
 class Frames(ABC):

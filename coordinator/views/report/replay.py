@@ -11,10 +11,10 @@ from typing import Any
 
 from ...observer import Event
 from ...record.reader import StoredRun
-from .. import captions
-from ..history import RECENT_MOVES, History, Json
-from ..local_hits import LocalHits
-from ..reference_lines import ReferenceLines
+from ..fold import captions
+from ..fold.history import RECENT_MOVES, History, Json
+from ..fold.local_hits import LocalHits
+from ..fold.reference_lines import ReferenceLines
 from ..scene import scene_of
 from .frames import Frames
 from .request_frames import RequestFrames

@@ -2,10 +2,10 @@
 
 from ...observer import Event
 from ...record.reader import StoredRun
-from .. import request_captions
-from ..captions import Caption
-from ..history import Json
-from ..request_history import RequestHistory
+from ..fold import request_captions
+from ..fold.captions import Caption
+from ..fold.history import Json
+from ..fold.request_history import RequestHistory
 from .frames import Frames
 
 # Nearly every station's figures and files change from one frame to the next.

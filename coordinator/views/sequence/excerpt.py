@@ -13,7 +13,7 @@ from ....topologies.tables.findings import name_some
 from ...record.reader import StoredRun
 from ...record.trace_reader import Entry, StoredTrace
 from ...result import Label
-from ..history import Json
+from ..fold.history import Json
 from .crossings import Move, Moves, telling_pair
 
 MOST_LIFELINES = 12

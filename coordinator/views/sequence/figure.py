@@ -3,7 +3,7 @@
 from matplotlib.figure import Figure
 
 from ..figure_style import PALETTE, new_figure
-from ..history import Json
+from ..fold.history import Json
 
 _RED = PALETTE[1]
 _LOOKS = {

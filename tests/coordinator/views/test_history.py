@@ -4,11 +4,11 @@ from random import Random
 import pytest
 
 from cachefleet import load_scenario, simulate
-from cachefleet.coordinator.views.captions import so_far
-from cachefleet.coordinator.views.history import History
+from cachefleet.coordinator.views.fold.captions import so_far
+from cachefleet.coordinator.views.fold.history import History
+from cachefleet.coordinator.views.fold.local_hits import LocalHits
+from cachefleet.coordinator.views.fold.reference_lines import ReferenceLines
 from cachefleet.coordinator.views.live.run import Throttled
-from cachefleet.coordinator.views.local_hits import LocalHits
-from cachefleet.coordinator.views.reference_lines import ReferenceLines
 from support import fleets, literal, pages
 from support.literal import CASES
 

@@ -9,8 +9,8 @@ from cachefleet import load_scenario
 from cachefleet.cli.main import main
 from cachefleet.coordinator.record.reader import StoredRun
 from cachefleet.coordinator.record.writer import RunRecord
+from cachefleet.coordinator.views.fold.request_history import RequestHistory
 from cachefleet.coordinator.views.report.replay import replay
-from cachefleet.coordinator.views.request_history import RequestHistory
 from cachefleet.runtime.engine import Engine
 from cachefleet.runtime.injections import injection_from
 from support import pages

@@ -9,7 +9,7 @@ import cachefleet
 from cachefleet import InputError, compare, load_scenario, simulate
 from cachefleet.cli.main import main
 from cachefleet.studies.compare.fixed import hindsight
-from cachefleet.topologies.stream import RequestStream
+from cachefleet.topologies.demand.stream import RequestStream
 
 RIVALS = ["multi-lru-one", "multi-lru-all", "qlru-lazy", "2lru-lazy", "sieve-lazy"]
 SHORT = {"requests": "zipf", "request_count": 300, "count": 4}

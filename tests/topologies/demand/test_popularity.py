@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from cachefleet.game.errors import InputError
-from cachefleet.topologies.readers.demand import popularity
+from cachefleet.topologies.demand.readers import popularity
 from support.inputs import POPULARITY, WAYS_TO_SAVE, as_csv, network, said, save
 
 

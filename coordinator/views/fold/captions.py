@@ -4,11 +4,11 @@ import math
 from collections.abc import Collection, Sequence
 from typing import TypedDict
 
-from ...topologies.scenario import Scenario
-from ...topologies.settings.durations import format_duration
-from ...topologies.tables.findings import name_some
-from ..record.reader import StoredResult
-from ..result import Result
+from ....topologies.scenario import Scenario
+from ....topologies.settings.durations import format_duration
+from ....topologies.tables.findings import name_some
+from ...record.reader import StoredResult
+from ...result import Result
 
 STATES = ("settled", "moving", "offline", "missing", "disputed", "stopped")
 

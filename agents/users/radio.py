@@ -7,9 +7,9 @@ believe, and keeps the score. Link faults don't touch it.
 import math
 from dataclasses import replace
 
-from ..broker.messages import Placement, Score, Totals
-from ..topologies.stream import RequestStream
-from .rules.base import Request
+from ...broker.messages import Placement, Score, Totals
+from ...topologies.demand.stream import RequestStream
+from ..rules.base import Request
 
 
 class Radio:

@@ -9,7 +9,9 @@ import numpy as np
 from ....game.arrays import Ints
 from ....game.catalogue import Catalogue
 from ....game.errors import InputError
-from ...request_log import RequestLog
+from ...readers.positions import Positions, Source
+from ...readers.reference_systems import ReferenceSystem
+from ...readers.users import beside_sites
 from ...settings.inputs import MAX_FILES, CatalogueSettings, StationSettings
 from ...sites import Sites, Users
 from ...tables.columns import Columns
@@ -18,9 +20,7 @@ from ...tables.findings import Findings, counted, percent, quoted
 from ...tables.formats.opening import open_table
 from ...tables.quantities import is_blank
 from ...tables.table import MAX_ROWS, Rows, as_names
-from ..positions import Positions, Source
-from ..reference_systems import ReferenceSystem
-from ..users import beside_sites
+from ..log import RequestLog
 from .file_sizes import read_sizes, with_drawn_sizes
 from .popularity import check_placeholders
 from .popularity_columns import Roles

@@ -9,13 +9,13 @@ import numpy as np
 from ....game.arrays import Floats, Ints
 from ....game.catalogue import Catalogue
 from ....game.errors import InputError
+from ...readers.influence import MUCH, check_weights
 from ...settings.inputs import DEFAULT_FILES, MAX_FILES, CatalogueSettings, StationSettings
 from ...tables.columns import TOTALS, Columns, key, names, words
 from ...tables.findings import Findings, counted, percent, quoted, some
 from ...tables.formats.opening import open_table
 from ...tables.quantities import COUNTS, numbers
 from ...tables.table import BLANKS, MAX_ROWS, Rows
-from ..influence import MUCH, check_weights
 from .file_sizes import read_sizes, with_drawn_sizes
 from .popularity_columns import COUNT, ROLES, Roles, find_roles, header_score, name_them
 from .repeats import file_totals, group_rows

@@ -8,11 +8,11 @@ from collections import deque
 from dataclasses import dataclass, replace
 from statistics import median
 
-from ...topologies.scenario import Scenario
-from ..observer import Event
-from ..record.reader import StoredResult
-from ..request_observer import RECENT_REQUESTS
-from ..result import Result
+from ....topologies.scenario import Scenario
+from ...observer import Event
+from ...record.reader import StoredResult
+from ...request_observer import RECENT_REQUESTS
+from ...result import Result
 from .history import History, Json, Point, Thinned
 from .local_hits import DIGITS
 

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ..game.arrays import Floats, Ints
-from ..game.catalogue import Catalogue
+from ...game.arrays import Floats, Ints
+from ...game.catalogue import Catalogue
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,12 +11,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Generic, Protocol, Self, TypeVar
 
-from ...game.catalogue import Catalogue
-from ...topologies.scenario import Scenario
-from ...topologies.settings.schema import FleetChange
-from ...topologies.timeline import TimedEvent
-from ..observer import Event
-from ..result import Label
+from ....game.catalogue import Catalogue
+from ....topologies.scenario import Scenario
+from ....topologies.settings.schema import FleetChange
+from ....topologies.timeline import TimedEvent
+from ...observer import Event
+from ...result import Label
 
 RECENT_MOVES = 6
 _STRETCHES, _HARMFUL_MARKS, _OTHER_MARKS = 700, 300, 100

@@ -9,9 +9,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...game.arrays import Floats, ranges
-from ...game.game import Game
-from ..result import Label
+from ....game.arrays import Floats, ranges
+from ....game.game import Game
+from ...result import Label
 
 DIGITS = 4
 

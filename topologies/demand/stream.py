@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
-from ..game.arrays import Floats, Ints
-from ..game.catalogue import Catalogue
-from .scenario import Scenario
+from ...game.arrays import Floats, Ints
+from ...game.catalogue import Catalogue
+from ..scenario import Scenario
 from .shot_noise import ShotNoise
 
 Covering = tuple[int, ...]

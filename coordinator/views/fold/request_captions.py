@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
-from ...topologies.scenario import Scenario
-from ...topologies.tables.findings import counted, name_some
-from ..record.reader import StoredResult
-from ..result import Result
+from ....topologies.scenario import Scenario
+from ....topologies.tables.findings import counted, name_some
+from ...record.reader import StoredResult
+from ...result import Result
 from .captions import Caption
 from .history import Json
 

@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 
-from ..game.errors import InputError
-from .request_log import RequestLog
-from .settings.annealing import BUILT_IN_RULES
-from .settings.demand import REQUEST_RULES
-from .settings.inputs import DEFAULT_FILES
-from .settings.schema import Settings
+from ...game.errors import InputError
+from ..settings.annealing import BUILT_IN_RULES
+from ..settings.demand import REQUEST_RULES
+from ..settings.inputs import DEFAULT_FILES
+from ..settings.schema import Settings
+from ..timeline import TimedEvent
+from .log import RequestLog
 from .shot_noise import MOST_BIRTHS
-from .timeline import TimedEvent
 
 
 def check_demand(

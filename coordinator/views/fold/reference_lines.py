@@ -1,9 +1,9 @@
 """What the hit probability is drawn against: "most popular everywhere" and the upper bound."""
 
-from ...game.catalogue import Catalogue
-from ...game.game import Game
-from ...game.reference.bound import cheap_upper_bound, upper_bound
-from ...topologies.scenario import Scenario
+from ....game.catalogue import Catalogue
+from ....game.game import Game
+from ....game.reference.bound import cheap_upper_bound, upper_bound
+from ....topologies.scenario import Scenario
 from .history import History, Json
 
 _LOOSE_SECONDS, _HURRIED_SECONDS = 1.0, 0.02

@@ -12,7 +12,7 @@ seed, so any stretch of an endless stream can be worked out without those before
 
 import numpy as np
 
-from ..game.arrays import Floats, Ints
+from ...game.arrays import Floats, Ints
 
 _EXPONENT = 0.5
 """Of Zipf's law over the ranks. It gives the volumes a Pareto tail of shape 2."""

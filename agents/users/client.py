@@ -14,15 +14,15 @@ from collections.abc import Callable, Sequence
 
 from structlog.typing import FilteringBoundLogger
 
-from ..broker.clocks import PeerClocks, steady_time
-from ..broker.codec import Codec, Rejected, decode_control
-from ..broker.connection import BrokerOptions, Connection, Packet
-from ..broker.liveness import DropLog, RetainedFilter, SilenceDetector
-from ..broker.messages import AnyMessage, Outcome, Placement, Presence, Requests, Totals
-from ..broker.tasks import race
-from ..broker.topics import Topics
-from ..topologies.scenario import Scenario
-from ..topologies.stream import RequestStream
+from ...broker.clocks import PeerClocks, steady_time
+from ...broker.codec import Codec, Rejected, decode_control
+from ...broker.connection import BrokerOptions, Connection, Packet
+from ...broker.liveness import DropLog, RetainedFilter, SilenceDetector
+from ...broker.messages import AnyMessage, Outcome, Placement, Presence, Requests, Totals
+from ...broker.tasks import race
+from ...broker.topics import Topics
+from ...topologies.demand.stream import RequestStream
+from ...topologies.scenario import Scenario
 from .radio import Radio
 
 _BATCH_SECONDS = 0.02

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ....game.errors import InputError
+from ...readers.positions import Source, find_source
 from ...tables.columns import POSITION_ROLES, Columns, column_named, key, matches, names, words
 from ...tables.dates import DAY, ORDERS, moment
 from ...tables.findings import some
 from ...tables.quantities import SIZES
 from ...tables.table import Table
-from ..positions import Source, find_source
 from . import popularity_columns as usual
 from .request_times import UNITS, kind_of
 
