@@ -9,7 +9,7 @@ from random import Random
 from structlog.typing import FilteringBoundLogger
 
 from ..broker.claims import Claim
-from ..broker.clocks import PeerClocks, steady_time
+from ..broker.clocks import PeerClocks, RunStart, steady_time
 from ..broker.codec import KINDS, Codec, Rejected, decode_control
 from ..broker.connection import BrokerOptions, Connection, Packet
 from ..broker.faults import Links
@@ -20,11 +20,9 @@ from ..broker.topics import Topics, escape
 from ..topologies.scenario import Scenario
 from ..topologies.timeline import TimedEvent
 from .building import build_station
-from .clock import WakeClock
+from .clock import Pace, WakeClock
 from .log import StationLog
-from .pace import Pace
 from .rules.base import Request
-from .run_start import RunStart
 from .station import Station
 from .trace import Trace, Traced
 

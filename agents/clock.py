@@ -1,7 +1,16 @@
-"""When a station wakes."""
+"""When a station wakes, and when it lets a wake-up pass because the machine has fallen behind.
+
+When moves outrun the broker, messages queue up, views go stale, and stale views cause more moves.
+A dense fleet with no delay injected at all can then oscillate for ever. So a station that sees
+messages queueing skips wake-ups, until the queueing is again small beside its wake interval and
+the injected delay. The run takes longer, and the result counts the skipped wake-ups.
+"""
 
 import math
 from random import Random
+
+_TOLERATED_SHARE = 0.1
+_SMOOTHING = 0.2
 
 
 class WakeClock:
@@ -25,3 +34,30 @@ class WakeClock:
         if self._phase + tick * self._mean <= now:
             tick += 1
         return self._phase + tick * self._mean
+
+
+class Pace:
+    """Measures queueing as a message's transit time beyond the quickest seen.
+
+    That cancels the path's own latency, and any offset between the two ends' clocks.
+    """
+
+    def __init__(self, random: Random) -> None:
+        self._random = random
+        self._quickest: dict[int, float] = {}
+        self._queueing = self._heard_at = 0.0
+
+    def observe(self, clock: int, sent: float, now: float) -> None:
+        """Note a message that was `sent` by the clock with this number, before any link fault."""
+        transit = now - sent
+        quickest = self._quickest[clock] = min(transit, self._quickest.get(clock, transit))
+        self._queueing += _SMOOTHING * (transit - quickest - self._queueing)
+        self._heard_at = now
+
+    def allows(self, interval: float, now: float) -> bool:
+        """Say whether to use this wake-up. `interval` is the mean wake interval plus delay."""
+        if self._queueing <= _TOLERATED_SHARE * interval:
+            return True
+        # Silence means that the queue has drained.
+        queueing = self._queueing * math.exp(min(0.0, self._heard_at - now) / (2 * self._queueing))
+        return self._random.random() * queueing <= _TOLERATED_SHARE * interval

@@ -1,12 +1,22 @@
-"""The time that a fleet on MQTT goes by, and what to do about a peer whose clock is far off."""
+"""Time in a fleet on MQTT: our own clock, peers' clocks, and when the run began.
 
+The run began when the first of its stations did. Each station gives the earliest start that it
+knows of in its presence. It says so again when it learns of an earlier one, or when a neighbour
+turns out not to know.
+"""
+
+import asyncio
+import random
 import time
+from collections.abc import Callable
 
 from .messages import Control, Placement, Presence, Token
 
 _WALL_AT_START, _MONOTONIC_AT_START = time.time(), time.monotonic()
 _FAR_OFF = 60.0
 """Seconds between a message's sending and its arrival that no transport explains."""
+_SAME_START = 0.005
+_TELLING_PAUSE = 0.3
 
 
 def steady_time() -> float:
@@ -51,3 +61,38 @@ def on_our_clock(control: Control, now: float) -> Control:
     return control.model_copy(
         update={"partitioned_at": control.partitioned_at + now - control.sent}
     )
+
+
+class RunStart:
+    """Calls `moved` when `origin` has become earlier, and `announce` to tell the neighbours."""
+
+    def __init__(
+        self, origin: float, moved: Callable[[], None], announce: Callable[[], None]
+    ) -> None:
+        self.origin = origin
+        self._moved, self._announce = moved, announce
+        self._unaware: set[int] = set()
+
+    def learn(self, origin: float) -> None:
+        """Take the start that a live neighbour knows of."""
+        if origin < self.origin - _SAME_START:
+            self.origin = origin
+            self._unaware.clear()
+            self._moved()
+            self._announce()
+
+    def compare(self, presence: Presence) -> None:
+        """Learn from a neighbour's presence, or soon tell that neighbour of an earlier start."""
+        if presence.started <= self.origin + _SAME_START:
+            self._unaware.discard(presence.sender)
+            self.learn(presence.started)
+        elif presence.sender not in self._unaware:
+            self._unaware.add(presence.sender)
+            # After a pause, in which another of its neighbours will usually have told it.
+            pause = _TELLING_PAUSE * random.random()
+            asyncio.get_running_loop().call_later(pause, self._tell, presence.sender)
+
+    def _tell(self, neighbour: int) -> None:
+        if neighbour in self._unaware:
+            self._unaware.clear()
+            self._announce()

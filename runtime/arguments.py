@@ -1,21 +1,25 @@
-"""The arguments of the Python API, checked. Each may be spelt as on the command line."""
+"""The arguments of the Python API and of `inject`, checked. Each may be spelt as an option is."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 from ..broker.address import Address
+from ..broker.injection import Injection
 from ..broker.local import KINDS
 from ..game.errors import InputError
 from ..topologies.python_values import labelled, plain, setting_name
 from ..topologies.scenario import Scenario
 from ..topologies.settings.durations import parse_duration, split_values
+from ..topologies.settings.file import suggest, validate
+from ..topologies.settings.schema import FaultChange, FleetChange
 from .logs import LogOptions
 from .outputs import Outputs
 
 _TRUTHS = dict.fromkeys(("true", "yes", "on", "1"), True)
 _TRUTHS |= dict.fromkeys(("false", "no", "off", "0", "none"), False)
+_OPTIONS = (*FaultChange.model_fields, "partition", "heal", "reset", *FleetChange.model_fields)
 
 
 def flag(name: str, value: object) -> bool:
@@ -140,3 +144,38 @@ def _shown(value: object) -> str:
 
 def _wrong(name: str, value: object, wanted: str) -> InputError:
     return InputError(f"{name} is {_shown(value)}: give {wanted}.")
+
+
+def injection_from(options: Mapping[str, Any]) -> Injection:
+    """Check the options. One that is None is not given."""
+    options = {setting_name(name): plain(value) for name, value in options.items()}
+    for name in options:
+        if name not in _OPTIONS:
+            raise InputError(f"`{name}` can't be injected.{suggest(name, _OPTIONS)}")
+    faults = {name: options.get(name) for name in FaultChange.model_fields}
+    cuts = options.get("partition")
+    links = validate({}, faults | {"partition": cuts}, "inject").network
+    lists = {name: _names(options.get(name)) for name in ("fail", "recover", "promote")}
+    restart, heal, reset = (flag(name, options.get(name)) for name in ("restart", "heal", "reset"))
+    if cuts and heal:
+        raise InputError("Give either --partition or --heal.")
+    injection = Injection(
+        faults=FaultChange.model_validate(
+            {name: getattr(links, name) for name, value in faults.items() if value is not None}
+        ),
+        fleet=FleetChange.model_validate(lists | {"restart": restart}),
+        partitions=links.partition if cuts or heal else None,
+        reset=reset,
+    )
+    to_links = injection.faults.changes() or injection.partitions is not None or injection.reset
+    if not (to_links or injection.changes_fleet):
+        *first, last = (f"--{name}" for name in _OPTIONS)
+        raise InputError(f"Give {', '.join(first)} or {last}.")
+    return injection
+
+
+def _names(given: object) -> list[str]:
+    if given is None:
+        return []
+    items = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    return [name.strip() for item in items for name in str(item).split(",") if name.strip()]

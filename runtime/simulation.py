@@ -10,9 +10,8 @@ from ..coordinator.result import Result
 from ..game.errors import InputError
 from ..topologies.scenario import Scenario
 from ..topologies.timeline import resolve_files
-from .arguments import duration
+from .arguments import duration, injection_from
 from .engine import Engine, collector_paused
-from .injections import injection_from
 from .outputs import Outputs
 from .progress import line_timer
 from .traced_engine import TracedEngine

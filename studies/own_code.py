@@ -4,9 +4,8 @@ from collections.abc import Collection, Iterable, Mapping
 from pathlib import PurePath
 
 from ..agents.building import algorithms_of
-from ..agents.plugins.algorithms import rule_class
+from ..agents.plugins.algorithms import RULES, rule_class
 from ..agents.plugins.user_code import UserCode, names_code
-from ..agents.rules import RULES
 from ..topologies.python_values import plain
 from ..topologies.scenario import Scenario
 from ..topologies.settings.file import tables_of, validate

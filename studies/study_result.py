@@ -1,16 +1,20 @@
-"""What the results of `compare` and `news` share: a JSON file, a table and a plot."""
+"""How a study's results go to files: JSON, a table and plots."""
 
 from abc import abstractmethod
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 from pydantic import BaseModel, ConfigDict
 
-from ..coordinator.record.files import replace_results, write_csv
-from .plot_files import Formats, plot_files
+from ..coordinator.record.files import PLOT, matches, replace_results, write_csv
+from ..coordinator.record.parts import PLOT_FORMATS
+from ..game.errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+Formats = str | Iterable[str]
 
 
 class StudyResult(BaseModel):
@@ -56,3 +60,18 @@ class StudyResult(BaseModel):
         for name in images:
             save(self.figure(), folder / name)
         return aside
+
+
+def plot_formats(given: Formats) -> list[str]:
+    """Read `png,svg` or a list of formats. None at all means PNG."""
+    text = given if isinstance(given, str) else ",".join(given)
+    formats = list(dict.fromkeys(word.strip(" .").lower() for word in (text or "png").split(",")))
+    if not set(formats) <= set(PLOT_FORMATS):
+        raise InputError(f"--plots is {text!r}: give any of {','.join(PLOT_FORMATS)}.")
+    return formats
+
+
+def plot_files(folder: Path, stem: str, plots: Formats) -> dict[str, bytes]:
+    """Return the signatures of the plots asked for, and of earlier ones, which would go stale."""
+    asked, names = plot_formats(plots), {each: f"{stem}.{each}" for each in PLOT_FORMATS}
+    return {n: PLOT for each, n in names.items() if each in asked or matches(folder / n, PLOT)}

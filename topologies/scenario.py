@@ -12,9 +12,8 @@ from ..game.game import Game
 from .algorithms import Algorithms
 from .demand.kinds import check_demand, demand_warnings
 from .network import Choice, Network, build_network
-from .placements import resolve_placements
 from .python_values import plain_setting, plain_settings
-from .readers.placements import read_placements
+from .readers.placements import read_placements, resolve_placements
 from .settings.demand import DEFAULT_COUNT, RIVALS
 from .settings.file import read_settings, suggest, tables_of, validate
 from .settings.schema import DEFAULT_CAPACITY, SECTION_OF, FaultChange, Settings

@@ -1,4 +1,4 @@
-"""A site list, once read: where the stations stand and what each covers."""
+"""A site list, once read: where the stations stand, what each covers, and its shards."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..game.arrays import Floats, Ints, Mask
+from ..game.errors import InputError
 from .tables.findings import SkippedRow
 
 
@@ -69,3 +70,26 @@ def sector_mask(sites: Sites) -> Mask:
 def all_discs(sites: Sites) -> bool:
     """Say whether the stations can do without Shapely."""
     return not (polygon_mask(sites).any() or sector_mask(sites).any())
+
+
+def split(sites: Sites, count: int) -> list[list[int]]:
+    """Return `count` compact groups of stations, whose sizes differ by one at most.
+
+    Most neighbours then share a host.
+    """
+    if not 1 <= count <= len(sites):
+        raise InputError(f"{len(sites)} stations make from 1 to {len(sites)} shards, not {count}.")
+    squeeze = np.cos(np.radians(sites.y.mean())) if sites.geographic else 1.0
+    # Rounded, so that every host makes the same cuts whatever its floating point.
+    x, y = sites.x.round(6) * round(float(squeeze), 3), sites.y.round(6)
+
+    def cut(stations: Ints, parts: int) -> list[list[int]]:
+        if parts == 1:
+            return [sorted(stations.tolist())]
+        along = x if np.ptp(x[stations]) >= np.ptp(y[stations]) else y
+        ordered = stations[np.argsort(along[stations], kind="stable")]
+        half = parts // 2
+        middle = len(ordered) * half // parts
+        return cut(ordered[:middle], half) + cut(ordered[middle:], parts - half)
+
+    return cut(np.arange(len(sites)), count)

@@ -6,11 +6,12 @@ or a record may come from anyone, so the name of code in one is never followed.
 
 import hashlib
 import shlex
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from importlib import import_module
 from pathlib import Path
+from pkgutil import iter_modules
 from typing import Any, cast
 
 from ...game.errors import InputError
@@ -18,13 +19,22 @@ from ...topologies.settings.annealing import BUILT_IN_RULES
 from ...topologies.settings.demand import REQUEST_RULES
 from ...topologies.settings.file import suggest
 from ...topologies.settings.schema import BUILT_IN_GUARDS, Settings
-from ..guards import GUARDS
+from .. import guards, rules
 from ..guards.base import Guard
-from ..rules import RULES
 from ..rules._rivals import RIVAL_RULES
 from ..rules.base import Rule
 from .user_code import UserCode, load, names_code
 
+
+def _with_modules(ours: Iterable[str], folders: Iterable[str]) -> tuple[str, ...]:
+    """Return our own names, and those of any modules that have been added to our folders."""
+    names = (module.name for module in iter_modules(folders))
+    added = (name for name in names if name[0].islower() and name.isidentifier() and name != "base")
+    return tuple(dict.fromkeys((*ours, *added)))
+
+
+RULES = _with_modules((*BUILT_IN_RULES, *REQUEST_RULES), rules.__path__)
+GUARDS = _with_modules(BUILT_IN_GUARDS, guards.__path__)
 _BASES: dict[str, type] = {"rule": Rule, "guard": Guard}
 _NAMES = {"rule": RULES, "guard": GUARDS}
 _TRUTHS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}

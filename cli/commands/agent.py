@@ -7,8 +7,7 @@ from pathlib import Path
 from ...game.errors import InputError
 from ...runtime.fleet import run_agents
 from ...runtime.logs import Logs
-from ...topologies.shards import split
-from ...topologies.sites import Sites
+from ...topologies.sites import Sites, split
 from ..options import add_option, add_scenario, scenario_from
 from ..running import (
     add_broker,

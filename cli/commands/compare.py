@@ -18,7 +18,7 @@ from ...studies.compare.policies import POLICIES, REQUEST_POLICIES
 from ...studies.compare.popularity import DEFAULT_BUDGET
 from ...studies.compare.result import FILES, Comparison
 from ...studies.compare.runner import DEFAULT_SEEDS, compare
-from ...studies.plot_files import plot_files, plot_formats
+from ...studies.study_result import plot_files, plot_formats
 from ...topologies.settings.durations import parse_duration
 from ...topologies.tables.findings import counted, printable
 from ..options import add_list, add_option

@@ -11,7 +11,7 @@ import structlog
 
 from ...broker.injection import Injector
 from ...broker.tasks import race
-from ...runtime.injections import injection_from
+from ...runtime.arguments import injection_from
 from ...topologies.settings.schema import FaultChange, FleetChange, LinkSettings
 from ...topologies.tables.findings import counted, printable
 from ...topologies.timeline import describe

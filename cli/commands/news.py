@@ -16,7 +16,7 @@ from ...runtime.progress import progress_bar
 from ...studies.compare.runner import DEFAULT_SEEDS
 from ...studies.news.result import FILES, News
 from ...studies.news.runner import DEFAULT_REQUESTS, news
-from ...studies.plot_files import plot_files, plot_formats
+from ...studies.study_result import plot_files, plot_formats
 from ...topologies.settings.durations import split_values
 from ...topologies.tables.findings import printable
 from ..options import add_option

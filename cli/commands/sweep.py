@@ -18,7 +18,7 @@ from ...coordinator.record.files import WriteError
 from ...game.errors import InputError, ServiceError
 from ...runtime.progress import progress_bar
 from ...studies.own_code import own_code
-from ...studies.plot_files import plot_formats
+from ...studies.study_result import plot_formats
 from ...studies.sweep.points import identity
 from ...studies.sweep.result import Sweep
 from ...studies.sweep.runner import DEFAULT_SEEDS, VERSION, base_settings, split_parameters, sweep

@@ -16,7 +16,7 @@ from ...topologies.names import service_names
 from ...topologies.scenario import Scenario
 from ...topologies.settings.file import Code
 from ...topologies.settings.schema import SECTIONS
-from ...topologies.shards import split
+from ...topologies.sites import split
 from ..options import variable_name
 
 TEMPLATES = Path(__file__).with_name("templates")

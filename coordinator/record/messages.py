@@ -1,9 +1,12 @@
-"""messages.jsonl: the trace of a run, up to a size that a disk and a reader can bear."""
+"""messages.jsonl, a run's trace: written up to a limit, and read as far as it is whole."""
 
 import json
+import math
+from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+from ..result import Label
 from .files import append
 
 FORMAT = 1
@@ -33,3 +36,67 @@ class MessageFile:
         """Put the entries so far on disk."""
         lines, self._unwritten = self._unwritten, []
         append(self._path, "".join(lines))
+
+
+class Entry(NamedTuple):
+    """One line. `kind` is placement, token (handed over), ask (for a token) or death.
+
+    `number` counts a placement's moves as it is sent, and is its version as it arrives or is lost.
+    For a token it counts the passes. A sending has the `receiver` -1.
+    """
+
+    t: float
+    event: str
+    kind: str
+    sender: int
+    receiver: int
+    sent: float
+    number: int
+    repeat: bool
+    why: str
+    files: list[Label] | None
+
+
+class StoredTrace:
+    """After a reading to the end, `flaw` says why the trace stops early, if it does."""
+
+    def __init__(self, folder: Path, index: Mapping[str, int]) -> None:
+        self.path, self._index = folder / NAME, index
+        self.flaw: str | None = None
+
+    def __iter__(self) -> Iterator[Entry]:
+        with self.path.open(encoding="utf-8-sig", errors="replace") as file:
+            for number, line in enumerate(file, 1):
+                try:
+                    fields = json.loads(line)
+                    event = fields["event"]
+                    if event == "trace" and fields["format"] > FORMAT:
+                        self.flaw = f"{NAME} has a newer format: upgrade cachefleet to read it."
+                        return
+                    if event == "cut":
+                        self.flaw = f"The trace was cut at its limit of {MOST_LINES:,} lines."
+                        return
+                    if event in ("sent", "arrived", "lost"):
+                        yield self._entry(fields)
+                except (ValueError, LookupError, TypeError, OverflowError, RecursionError):
+                    if line.strip():
+                        self.flaw = f"{NAME} is torn or damaged at line {number:,}, and ends there."
+                        return
+
+    def _entry(self, fields: dict[str, Any]) -> Entry:
+        t, event, kind = float(fields["t"]), fields["event"], str(fields["kind"])
+        sent, files, number = float(fields.get("sent", t)), None, 0
+        if kind == "token":
+            kind, number = "ask" if fields["asks"] else kind, fields["passes"]
+        elif kind == "placement" and event == "sent":
+            files, number = fields["files"], fields["moves"]
+            if not set(map(type, files)) <= {int, str}:
+                raise TypeError
+        elif kind == "placement":
+            number = fields["version"]
+        if not math.isfinite(t + sent):
+            raise ValueError
+        sender = self._index[fields["from"]]
+        receiver = -1 if event == "sent" else self._index[fields["to"]]
+        repeat, why = bool(fields.get("repeat")), str(fields.get("why", ""))
+        return Entry(t, event, kind, sender, receiver, sent, int(number), repeat, why, files)

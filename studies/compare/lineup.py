@@ -3,9 +3,8 @@
 from collections.abc import Iterable
 
 from ...agents.building import algorithms_of
-from ...agents.plugins.algorithms import rule_class
+from ...agents.plugins.algorithms import RULES, rule_class
 from ...agents.plugins.user_code import UserCode, load
-from ...agents.rules import RULES
 from ...game.errors import InputError
 from ...topologies.scenario import Scenario
 from ...topologies.settings.demand import REQUEST_RULES

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from ...agents.rules import RULES
+from ...agents.plugins.algorithms import RULES
 from ...game.errors import InputError
 from ...game.reference.lru import LRU_POLICIES
 from ...topologies.scenario import Scenario

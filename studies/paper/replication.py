@@ -8,7 +8,7 @@ from pydantic import BaseModel
 
 from ...coordinator.record.files import claim_results, replace_results, write_csv
 from ...topologies.scenario import Scenario
-from ..plot_files import Formats, plot_files
+from ..study_result import Formats, plot_files
 from .claims import Claim, judge
 from .runs import Measurements, Repeats, measure
 

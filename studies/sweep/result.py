@@ -1,10 +1,13 @@
-"""What a sweep returns: a row for each run, and a summary of each point."""
+"""What a sweep returns: a row for each run, a summary of each point, and warnings about them."""
 
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ...coordinator.display import html_table
+from ...topologies.scenario import Scenario
 from ...topologies.tables.findings import counted
 from .summary import Row, ending, overview
 
@@ -30,6 +33,8 @@ LATER_COLUMNS = ("equilibrium_gap", "coverage", "overall_hit_probability", "stop
 """None in the rows that release 0.1.0 stored."""
 REQUEST_COLUMNS = ("hit_ratio", "backhaul")
 """Only in the rows of runs with requests."""
+_NO_PACE = "--pace has no effect in virtual time"
+_OUTCOME = ("status", "elapsed", "coverage", *MEASURES, *REQUEST_COLUMNS)
 
 
 @dataclass(frozen=True)
@@ -71,3 +76,42 @@ class Sweep:
         from .plot import plot_sweep
 
         return finished(plot_sweep(self.varied, self.summary), path)
+
+
+def input_warnings(scenarios: Sequence[Scenario]) -> dict[str, bool]:
+    """Return each warning that is known before any run, and whether it holds at every point."""
+    counts = Counter(line for each in scenarios for line in dict.fromkeys(each.warnings))
+    counts.update(_NO_PACE for each in scenarios if not each.settings.agents.pace)
+    return {line: count == len(scenarios) for line, count in counts.items()}
+
+
+def alike_values(varied: Sequence[str], points: Sequence[tuple[Row, list[Row]]]) -> Iterator[str]:
+    """Warn of values that gave the very same runs, on every seed and at every other setting.
+
+    This goes by the runs, and so needs no list of which settings override which.
+    """
+    for name in varied:
+        outcomes: dict[str, list[object]] = {}
+        for point, rows in points:
+            runs = (tuple(row.get(key) for key in _OUTCOME) for row in rows)
+            outcomes.setdefault(str(point[name]), []).extend(runs)
+        groups: dict[tuple[object, ...], list[str]] = {}
+        for value, outcome in outcomes.items():
+            groups.setdefault(tuple(outcome), []).append(value)
+        for *first, last in groups.values():
+            if first:
+                extent = "has no effect" if len(groups) == 1 else "has no effect for some values"
+                yield (
+                    f"--vary {name} {extent}: {', '.join(first)} and {last} gave identical runs. "
+                    "They mean the same, or make no difference under the other settings."
+                )
+
+
+def unproved_equilibria(runs: Sequence[Row]) -> Iterator[str]:
+    """Warn of converged runs in which some best response was not proved."""
+    gaps = [row["equilibrium_gap"] or 0 for row in runs if row["status"] == "converged"]
+    if unproved := sum(gap > 0 for gap in gaps):
+        yield (
+            f"In {unproved:,} of {counted(len(gaps), 'converged run')} the equilibrium is not "
+            f"proved: a station might still gain {max(gaps):.2g}. See `equilibrium_gap`."
+        )

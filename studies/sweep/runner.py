@@ -14,12 +14,19 @@ from ...runtime.engine import Engine
 from ...topologies.scenario import Scenario
 from ...topologies.tables.findings import counted
 from ..own_code import hold_parameters
-from ..plot_files import Formats
 from ..statistics import interval
+from ..study_result import Formats
 from ..workers import run_jobs, wanted
 from .points import Points, identity
-from .remarks import alike_values, input_warnings, unproved_equilibria
-from .result import LATER_COLUMNS, MEASURES, REQUEST_COLUMNS, Sweep
+from .result import (
+    LATER_COLUMNS,
+    MEASURES,
+    REQUEST_COLUMNS,
+    Sweep,
+    alike_values,
+    input_warnings,
+    unproved_equilibria,
+)
 from .store import SweepStore
 from .summary import UNCONVERGED_HIT, Row
 

@@ -13,7 +13,7 @@ from ...coordinator.record import files
 from ...game.errors import InputError
 from ...topologies.export import spreadsheet_text
 from ...topologies.tables.findings import counted
-from ..plot_files import Formats, plot_files
+from ..study_result import Formats, plot_files
 from .result import LATER_COLUMNS, MEASURES, REQUEST_COLUMNS
 from .summary import Row
 

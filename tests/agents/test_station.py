@@ -2,8 +2,7 @@ from random import Random
 
 import pytest
 
-from cachefleet.agents.clock import WakeClock
-from cachefleet.agents.pace import Pace
+from cachefleet.agents.clock import Pace, WakeClock
 from support.bench import NEXT, POPULAR, Bench
 
 

@@ -13,8 +13,8 @@ from cachefleet.agents.users import client as users_module
 from cachefleet.broker.address import Address
 from cachefleet.broker.local import free_port, local_broker
 from cachefleet.coordinator import service
+from cachefleet.runtime.arguments import injection_from
 from cachefleet.runtime.engine import Engine
-from cachefleet.runtime.injections import injection_from
 from cachefleet.topologies.settings.schema import FleetChange
 from support import literal
 from support.fleets import assert_equilibrium, reference

@@ -19,7 +19,7 @@ from cachefleet.broker.connection import BrokerOptions
 from cachefleet.broker.injection import Injector
 from cachefleet.broker.local import find_mosquitto, free_port
 from cachefleet.coordinator.service import Coordinator
-from cachefleet.runtime.injections import injection_from
+from cachefleet.runtime.arguments import injection_from
 from cachefleet.runtime.logs import LogOptions, Logs
 
 needs_mosquitto = pytest.mark.skipif(not find_mosquitto(), reason="Mosquitto is not installed")

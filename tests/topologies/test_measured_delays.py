@@ -9,7 +9,7 @@ from pydantic import ValidationError
 import cachefleet
 from cachefleet import InputError
 from cachefleet.broker.faults import sampler
-from cachefleet.runtime.injections import injection_from
+from cachefleet.runtime.arguments import injection_from
 from cachefleet.topologies.settings.durations import parse_delay
 from cachefleet.topologies.settings.schema import FaultChange
 

@@ -13,7 +13,7 @@ from cachefleet.cli.main import main
 from cachefleet.runtime.fleet import run_agents
 from cachefleet.runtime.loading import load_part, load_scenario
 from cachefleet.topologies.geometry import discs
-from cachefleet.topologies.shards import split
+from cachefleet.topologies.sites import split
 from support.inputs import save
 from support.mqtt import Fleet, verdict
 

@@ -7,7 +7,7 @@ from cachefleet.topologies.names import safe_names
 from cachefleet.topologies.settings.durations import parse_delay, parse_duration
 from cachefleet.topologies.settings.file import write_scenario
 from cachefleet.topologies.settings.schema import SECTION_OF, SECTIONS
-from cachefleet.topologies.shards import split
+from cachefleet.topologies.sites import split
 
 SITES = "id,x,y\na,0,0\nb,500,0\nc,5000,0\n"
 EVERYTHING = """

@@ -8,7 +8,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from ....topologies.scenario import Scenario
-from ...record.trace_reader import Entry
+from ...record.messages import Entry
 from ...result import Label
 
 _LINES_SEARCHED = 500_000

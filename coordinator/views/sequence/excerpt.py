@@ -10,8 +10,8 @@ from ....topologies.geometry.drawing import map_view
 from ....topologies.scenario import Scenario
 from ....topologies.settings.durations import format_duration
 from ....topologies.tables.findings import name_some
+from ...record.messages import Entry, StoredTrace
 from ...record.reader import StoredRun
-from ...record.trace_reader import Entry, StoredTrace
 from ...result import Label
 from ..fold.history import Json
 from .crossings import Move, Moves, telling_pair

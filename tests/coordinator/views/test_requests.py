@@ -11,8 +11,8 @@ from cachefleet.coordinator.record.reader import StoredRun
 from cachefleet.coordinator.record.writer import RunRecord
 from cachefleet.coordinator.views.fold.request_history import RequestHistory
 from cachefleet.coordinator.views.report.replay import replay
+from cachefleet.runtime.arguments import injection_from
 from cachefleet.runtime.engine import Engine
-from cachefleet.runtime.injections import injection_from
 from support import pages
 
 
