@@ -26,7 +26,7 @@ class StationLog:
         self.origin = origin
         self._basis: list[Placement | None] = []
         self._lost: set[int] = set()
-        self._pause = max(_SECONDS_BETWEEN_LINES, scenario.request_span / _MOST_LINES)
+        self._pause = max(_SECONDS_BETWEEN_LINES, scenario.demand.span / _MOST_LINES)
         self._told_at = self._waited_at = -math.inf
         self._untold = self._heard = self._hits = 0
 

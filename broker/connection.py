@@ -3,6 +3,7 @@
 import asyncio
 import math
 import random
+import ssl
 from collections import deque
 from collections.abc import Awaitable, Callable, Sequence
 from contextlib import suppress
@@ -30,7 +31,7 @@ _SUSPICIOUS_SILENCE = 1.5
 _DIAGNOSIS_LASTS = 2.0
 _ECHO_SECONDS = 4
 _BRIEF_SECONDS, _MANY_BRIEF = 3.0, 4
-_HUNG_UP_ON_SUBSCRIBING = "it closed the connection when we subscribed"
+_CLOSED = (ConnectionResetError, ssl.SSLEOFError, ssl.SSLZeroReturnError)
 
 
 class Refused(ServiceError):
@@ -39,6 +40,10 @@ class Refused(ServiceError):
 
 class _TooManyFilters(aiomqtt.MqttError):
     """The broker may take the subscriptions a few at a time."""
+
+
+class _HungUpOnSubscribing(aiomqtt.MqttError):
+    """The broker let us in, but not our subscriptions."""
 
 
 class Packet(NamedTuple):
@@ -212,21 +217,22 @@ class Connection:
 
     async def _give_up_if_hopeless(self, error: Exception, out_of_time: bool) -> None:
         problem, experience = str(error) or "no answer", self._broker.experience
-        if "CERTIFICATE_VERIFY_FAILED" in problem:
-            fix = explain_distrust(problem)
+        cause = error.__context__  # aiomqtt raises its own error in place of the socket's
+        if isinstance(cause, ssl.SSLCertVerificationError):
+            fix = explain_distrust(cause)
         else:
             if not isinstance(error, MqttConnectError):
                 await self._check_broker()
             if not out_of_time:
                 return
-            if problem == _HUNG_UP_ON_SUBSCRIBING:
+            if isinstance(error, _HungUpOnSubscribing):
                 fix = "Check its ACL, and its limit on subscriptions."
             elif experience.open_connections:
                 fix = (
                     f"It has let in {experience.open_connections:,} of our connections, and each "
                     "station needs its own. Raise its limit: `max_connections` in Mosquitto."
                 )
-            elif isinstance(error, HungUp) or "reset" in problem or "EOF" in problem:
+            elif isinstance(error, HungUp) or isinstance(cause, _CLOSED):
                 fix = (
                     "Either it is full (`max_connections` in Mosquitto), or this is a proxy or "
                     "a published port whose broker is down."
@@ -301,7 +307,7 @@ class Connection:
             await race(ask(), client.wait_until_lost())
         except aiomqtt.MqttError:
             if size <= _SMALL_BATCH:
-                raise aiomqtt.MqttError(_HUNG_UP_ON_SUBSCRIBING) from None
+                raise _HungUpOnSubscribing("it closed the connection when we subscribed") from None
         else:
             if not refused:
                 return

@@ -20,12 +20,13 @@ from .client import Client
 _PROBE_SECONDS = 1.5
 _PROBE_TOPIC = "cachefleet/probe"
 _CERTIFICATE_ALERTS = ("CERTIFICATE", "UNKNOWN_CA", "HANDSHAKE_FAILURE")
-_STRICT_CHECKS = ("key usage", "key identifier", "not marked critical")
+_STRICT_CHECKS = {30, 32, 35, 39, 81, 82, 85, 86, 89, 90, 91, 92}
+"""OpenSSL's codes for a missing or wrong key usage, key identifier or critical mark."""
 
 
-def explain_distrust(problem: str) -> str:
+def explain_distrust(error: ssl.SSLCertVerificationError) -> str:
     """Return the fix for a broker's certificate that failed verification."""
-    if any(words in problem.lower() for words in _STRICT_CHECKS):
+    if error.verify_code in _STRICT_CHECKS:
         return (
             "Python 3.13 and later demand extensions that older recipes leave out. Make the CA "
             "again with `-addext keyUsage=critical,keyCertSign`, and sign the broker's certificate "
@@ -78,7 +79,7 @@ def _knock(address: Address) -> str | None:
             finally:  # a TLS alert may be waiting behind a failure to send
                 reply = sock.recv(64)
     except ssl.SSLError as error:
-        alert = str(error).upper()
+        alert = error.reason or ""  # OpenSSL's name for it, such as TLSV1_ALERT_UNKNOWN_CA
         refused = "ALERT" in alert and any(name in alert for name in _CERTIFICATE_ALERTS)
         return "certificate" if refused else None
     except OSError:

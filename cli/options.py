@@ -12,6 +12,7 @@ from ..topologies.network import Choice
 from ..topologies.scenario import Scenario
 from ..topologies.settings.file import bundled_names
 from ..topologies.settings.schema import SECTION_OF, SECTIONS
+from ..topologies.settings.spelling import option_name, setting_name, truth
 from ..topologies.tables.findings import printable
 from .help import SECTION_TITLES, VALUE_NAMES
 
@@ -21,7 +22,7 @@ _FILE_ONLY = {"file"}
 
 def variable_name(option: str) -> str:
     """Return the environment variable that stands for an option."""
-    return "CACHEFLEET_" + option.lstrip("-").replace("-", "_").upper()
+    return "CACHEFLEET_" + setting_name(option).upper()
 
 
 def from_environment(option: str, default: str | None = None) -> str | None:
@@ -53,7 +54,7 @@ def add_flag(parser: argparse._ActionsContainer, option: str, help: str, on: boo
     """Add `--option` and `--no-option`, which the environment can set too."""
     value = from_environment(option)
     if value is not None:
-        on = value.lower() not in ("0", "false", "no", "off")
+        on = truth(value) is not False
     parser.add_argument(option, action=argparse.BooleanOptionalAction, default=on, help=help)
 
 
@@ -71,7 +72,7 @@ def add_scenario(parser: argparse.ArgumentParser) -> None:
         for name, field in model.model_fields.items():
             if field.description is None or name in _FILE_ONLY:
                 continue
-            option, text = "--" + name.replace("_", "-"), field.description.replace("%", "%%")
+            option, text = option_name(name), field.description.replace("%", "%%")
             value = VALUE_NAMES.get(name, "NUMBER")
             if field.annotation is bool:
                 group.add_argument(option, action=argparse.BooleanOptionalAction, help=text)
@@ -96,13 +97,9 @@ def scenario_from(arguments: argparse.Namespace, choose: Choice | None = None) -
     try:
         return load_part(arguments.scenario, settings, choose)
     except InputError as error:
-        message = str(error)
         for name in settings:
-            option = f"--{name.replace('_', '-')}"
-            if getattr(arguments, name) is None and message.startswith(
-                (f"{option} ", f"{option}:")
-            ):
-                raise InputError(variable_name(name) + message.removeprefix(option)) from None
+            if error.about == option_name(name) and getattr(arguments, name) is None:
+                raise error.renamed(variable_name(name)) from None
         raise
 
 

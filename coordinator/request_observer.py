@@ -100,7 +100,7 @@ class RequestObserver(Observer):
         score = totals.scored if totals else Score()
         shared = self._shared_fields(now, self._held)
         hit = popular = None
-        if self.scenario.request_source == "zipf":
+        if self.scenario.demand.by_popularity:
             hit, popular = game.hit_probability(self._held), game.hit_probability(game.popular())
         return Result(
             **shared,

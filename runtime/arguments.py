@@ -9,25 +9,25 @@ from ..broker.address import Address
 from ..broker.injection import Injection
 from ..broker.local import KINDS
 from ..game.errors import InputError
-from ..topologies.python_values import labelled, plain, setting_name
+from ..topologies.python_values import labelled, plain
 from ..topologies.scenario import Scenario
-from ..topologies.settings.durations import parse_duration, split_values
+from ..topologies.settings.durations import parse_duration
 from ..topologies.settings.file import suggest, validate
 from ..topologies.settings.schema import FaultChange, FleetChange
+from ..topologies.settings.spelling import setting_name, split_values, truth, varied_setting
 from .logs import LogOptions
 from .outputs import Outputs
 
-_TRUTHS = dict.fromkeys(("true", "yes", "on", "1"), True)
-_TRUTHS |= dict.fromkeys(("false", "no", "off", "0", "none"), False)
 _OPTIONS = (*FaultChange.model_fields, "partition", "heal", "reset", *FleetChange.model_fields)
 
 
 def flag(name: str, value: object) -> bool:
     """Return true or false. None is false."""
-    word = str(plain(value)).strip().lower()
-    if word not in _TRUTHS:
+    given = plain(value)
+    answer = False if str(given).strip().lower() == "none" else truth(given)
+    if answer is None:
         raise _wrong(name, value, "True or False")
-    return _TRUTHS[word]
+    return answer
 
 
 def count(name: str, value: object) -> int:
@@ -119,7 +119,7 @@ def vary(value: object) -> dict[str, list[object]]:
         options = _listed(plain(value))
         if not all(isinstance(option, str) and "=" in option for option in options):
             raise _wrong("vary", value, example)
-        pairs = [option.split("=", 1) for option in options]
+        pairs = list(map(varied_setting, options))
     varied: dict[str, list[object]] = {}
     for given, values in pairs:
         name = setting_name(given)

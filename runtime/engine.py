@@ -22,7 +22,6 @@ from ..broker.messages import Control, Message, Placement, Presence, Status, Tok
 from ..coordinator.observer import MANY_STATIONS, Listener
 from ..coordinator.request_observer import RequestObserver, observer_for
 from ..coordinator.result import Result
-from ..topologies.demand.stream import RequestStream
 from ..topologies.scenario import Scenario
 from ..topologies.timeline import TimedEvent
 
@@ -87,9 +86,9 @@ class Engine:
         self._speakers: deque[Station] = deque()
         self._control: Control | None = None
         self.radio = (
-            Radio(RequestStream(scenario), len(scenario.ids)) if scenario.has_requests else None
+            Radio(scenario.new_stream(), len(scenario.ids)) if scenario.has_requests else None
         )
-        self._between_totals = max(1, min(_MOST_BETWEEN_TOTALS, scenario.request_count // 100))
+        self._between_totals = max(1, min(_MOST_BETWEEN_TOTALS, scenario.demand.count // 100))
         self._judged = False
         """The observer's last word, which is quicker to read than `finished`."""
         self._wills: dict[int, Presence] = {}

@@ -29,7 +29,7 @@ class Narrator:
         self._reported_at = -math.inf
         self._disturbed_at = 0.0
         self._serves = scenario.has_requests
-        self._pause = max(_SECONDS_BETWEEN_RATIOS, scenario.request_span / _MOST_RATIOS)
+        self._pause = max(_SECONDS_BETWEEN_RATIOS, scenario.demand.span / _MOST_RATIOS)
 
     def __call__(self, event: Event) -> None:
         kind, t, hit, log = event["event"], event["t"], event["hit"], self._log

@@ -21,14 +21,14 @@ class Score:
 
 def score_placements(scenario: Scenario, placements: object) -> Score:
     """Value placements by the scenario's first popularity. A station left out counts as offline."""
-    if scenario.request_source == "shot-noise":
+    if not scenario.demand.fixed_files:
         raise InputError("score needs a popularity, and under shot-noise it keeps changing.")
     if placements is None:
         raise InputError("score needs placements: a mapping, a Result or a placements.csv.")
     try:
         given = scenario.with_settings(start=placements, rule="robr").start
     except InputError as error:
-        raise InputError(str(error).replace("--start", "placements")) from None
+        raise (error.renamed("placements") if error.about == "--start" else error) from None
     game = scenario.game
     held = [given.get(station, ()) for station in range(len(game))]
     gains = {scenario.ids[m]: game.examine(m, held)[1] for m in sorted(given)}

@@ -87,7 +87,7 @@ class SteppedRun:
         cut_off = [name for cut in injection.partitions or () for name in cut.stations]
         for name in (*cut_off, *injection.fleet.fail, *injection.fleet.recover):
             scenario.station(name, "inject")
-        if injection.fleet.promote and scenario.request_source not in (None, "zipf"):
+        if injection.fleet.promote and not scenario.demand.by_popularity:
             raise InputError("inject: only `zipf` requests follow a change of popularity.")
         resolve_files(scenario.game.catalogue, injection.fleet.promote, "inject")
         self._engine.advance(self._clock, to_verdict=False)

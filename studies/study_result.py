@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal
 from pydantic import BaseModel, ConfigDict
 
 from ..coordinator.record.files import PLOT, matches, replace_results, write_csv
-from ..coordinator.record.parts import PLOT_FORMATS
-from ..game.errors import InputError
+from ..topologies.settings.spelling import PLOT_FORMATS, plot_formats
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -60,15 +59,6 @@ class StudyResult(BaseModel):
         for name in images:
             save(self.figure(), folder / name)
         return aside
-
-
-def plot_formats(given: Formats) -> list[str]:
-    """Read `png,svg` or a list of formats. None at all means PNG."""
-    text = given if isinstance(given, str) else ",".join(given)
-    formats = list(dict.fromkeys(word.strip(" .").lower() for word in (text or "png").split(",")))
-    if not set(formats) <= set(PLOT_FORMATS):
-        raise InputError(f"--plots is {text!r}: give any of {','.join(PLOT_FORMATS)}.")
-    return formats
 
 
 def plot_files(folder: Path, stem: str, plots: Formats) -> dict[str, bytes]:

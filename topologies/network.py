@@ -22,14 +22,15 @@ from .readers.selection import merge_masts
 from .readers.site_list import read_sites
 from .readers.users import read_area, read_users
 from .settings.demand import DemandSettings
+from .settings.effects import site_list_warnings
 from .settings.inputs import DEFAULT_RADIUS, CatalogueSettings, StationSettings
+from .settings.spelling import option_name
 from .sites import Sites, Users
-from .tables.findings import Findings, SkippedRow, percent
+from .tables.findings import Doubt, Findings, SkippedRow, percent
 
 Choice = Callable[[Sites], Sequence[int]]
 """Picks the stations that this process plays, as soon as the sites are read."""
 
-_LAYOUT_ONLY = ("count", "density", "spacing", "layout_seed")
 _SITE_LIST_ONLY = (
     *("max_radius", "beam_width", "crs", "columns", "sheet"),
     *("where", "bbox", "near", "within", "nearest", "merge_within"),
@@ -92,7 +93,9 @@ def build_network(
         users = read_users(stations.users, stations, sites, system, findings)
         digest.add_users(users)
     elif stations.user_columns:
-        raise InputError("--user-columns describes a table of users; add --users")
+        raise InputError(
+            "--user-columns describes a table of users; add --users", about="--user-columns"
+        )
     log = origins = None
     path = None if demand is None else demand.log
     if demand is not None and path is not None:
@@ -103,18 +106,15 @@ def build_network(
     else:
         files = build_catalogue(catalogue, stations, findings)
         digest.add_catalogue(files, catalogue)
-    findings.warnings += costly_radii(sites, area, stations)
+    for warning in costly_radii(sites, area, stations):
+        findings.warn(warning, Doubt.GEOMETRY)
     played = None if choose is None else choose(sites)
     marked = None if played is None else np.isin(np.arange(len(sites)), played)
     try:
         regions = cover(sites, area, users, marked)
     except InputError as error:
         # Degrees taken for metres pile all stations on one spot, and that is what needs mending.
-        causes = [
-            warning
-            for warning in findings.warnings
-            if "--crs" in warning or "--max-radius" in warning
-        ]
+        causes = findings.doubts.get(Doubt.GEOMETRY, [])
         raise InputError(". ".join([str(error).rstrip("."), *causes])) from None
     if len(sites.ids) > 1 and not len(regions.pairs):
         findings.warnings.append(
@@ -174,17 +174,14 @@ def _sites(stations: StationSettings, findings: Findings) -> tuple[Sites, Refere
             raise InputError(
                 'There are no stations. Under [stations], give file = "sites.csv" or a layout'
             )
-        for name in _LAYOUT_ONLY:
-            if name in stations.model_fields_set:
-                option = "--" + name.replace("_", "-")
-                findings.warnings.append(
-                    f"{option} has no effect, as a site list gives the stations"
-                )
+        findings.warnings += site_list_warnings(stations)
         return read_sites(stations.file, stations, findings)
     for name in _SITE_LIST_ONLY:
         if getattr(stations, name) not in (None, ()):
-            option = "--" + name.replace("_", "-")
-            raise InputError(f"{option} applies to a site list, not to a layout; leave it out")
+            option = option_name(name)
+            raise InputError(
+                f"{option} applies to a site list, not to a layout; leave it out", about=option
+            )
     if stations.file is not None:
         findings.warnings.append(f"{stations.file.name} is not read, as a layout is set too")
     sites = generate(

@@ -11,6 +11,7 @@ import numpy as np
 from ..game.errors import InputError
 from .readers.placements import has_placement_columns, read_placements
 from .settings.inputs import StationSettings
+from .settings.spelling import setting_name
 from .tables import frames
 
 
@@ -47,11 +48,6 @@ def plain(value: Any) -> Any:
         items = sorted(value, key=str) if isinstance(value, set | frozenset) else value
         return [plain(item) for item in items]
     return value
-
-
-def setting_name(name: object) -> str:
-    """Return `time_limit` for `time-limit` and `--time-limit` too."""
-    return str(name).strip().lstrip("-").replace("-", "_")
 
 
 def plain_settings(given: Mapping[str, object]) -> dict[str, Any]:

@@ -10,11 +10,13 @@ from ..game.catalogue import Catalogue, Files
 from ..game.errors import InputError
 from ..game.game import Game
 from .algorithms import Algorithms
-from .demand.kinds import check_demand, demand_warnings
+from .demand.kinds import demand_of
+from .demand.stream import RequestStream
 from .network import Choice, Network, build_network
 from .python_values import plain_setting, plain_settings
 from .readers.placements import read_placements, resolve_placements
-from .settings.demand import DEFAULT_COUNT, RIVALS
+from .settings.demand import RIVALS
+from .settings.effects import play_warnings
 from .settings.file import read_settings, suggest, tables_of, validate
 from .settings.schema import DEFAULT_CAPACITY, SECTION_OF, FaultChange, Settings
 from .tables.frames import frames_named, is_stored_frame
@@ -38,6 +40,7 @@ class Scenario:
         self.settings = settings
         self.network = network
         self.ids = network.sites.ids
+        self.demand = demand_of(settings, network.catalogue, network.log)
         self.game = Game(
             network.regions, network.catalogue, self._capacities(), settings.agents.epsilon
         )
@@ -45,7 +48,7 @@ class Scenario:
         self.start = self._first_placements()
         """The first placements that the user has given, by station."""
         self._check_references()
-        check_demand(settings, network.log, self.timeline)
+        self.demand.check()
 
     def __repr__(self) -> str:
         return f"<Scenario {self.name}: {len(self.ids)} stations, {len(self.game.catalogue)} files>"
@@ -79,8 +82,12 @@ class Scenario:
     @cached_property
     def warnings(self) -> list[str]:
         """What is probably not meant, in the input files or in the settings."""
-        found = [*self.network.warnings, *self.settings.annealing.unused(self.settings.agents.rule)]
-        found += demand_warnings(self.settings, self.network.log, self.request_span)
+        return self.warnings_under(self.settings.agents.rule)
+
+    def warnings_under(self, rule: str | None) -> list[str]:
+        """Return the warnings for a rule, or with None those that hold whatever is played."""
+        found = [*self.network.warnings, *play_warnings(self.settings, rule)]
+        found += self.demand.warnings()
         if self.start and (others := len(self.ids) - len(self.start)):
             found.append(f"--start leaves out {others:,} of the stations, which start as usual")
         sizes, largest = self.game.catalogue.sizes, max(self.game.capacities)
@@ -97,7 +104,7 @@ class Scenario:
         """Return the position of the station that the user named at `where`."""
         if name not in self.index:
             hint = suggest(name, self.ids[:5000]) or f" Its ids start {', '.join(self.ids[:3])}."
-            raise InputError(f"{where}: {self.name} has no station {name!r}.{hint}")
+            raise InputError(f"{where}: {self.name} has no station {name!r}.{hint}", about=where)
         return self.index[name]
 
     @cached_property
@@ -111,53 +118,27 @@ class Scenario:
             self.game.capacities,
             (rule, guard, float(agents.epsilon), *parameters),
             [event.description for event in self.timeline],
+            *filter(None, [self.demand.source]),
         )
-        if self.has_requests:
-            return hashlib.sha256(repr((*parts, self.request_source)).encode()).hexdigest()[:12]
         return hashlib.sha256(repr(parts).encode()).hexdigest()[:12]
 
     def new_timeline(self) -> Timeline:
         """Return the events of one run, of which none has happened yet."""
-        shiftable = self.request_source in (None, "zipf")
-        return Timeline(self.timeline, self.game.catalogue, self.index, shiftable)
-
-    @property
-    def request_source(self) -> str | None:
-        """Where requests come from: `log`, `zipf` or `shot-noise`. None if there are none."""
-        requests = self.settings.demand.requests
-        return "log" if isinstance(requests, Path) else requests
+        return Timeline(self.timeline, self.game.catalogue, self.index, self.demand.by_popularity)
 
     @property
     def has_requests(self) -> bool:
         """Whether stations serve requests, rather than being told the popularity."""
-        return self.settings.demand.requests is not None
+        return self.demand.source is not None
 
     @property
     def files(self) -> Catalogue:
         """The files as the stations know them. With requests, that is names and sizes alone."""
-        if self.request_source == "shot-noise":
-            return Catalogue.unknown()
-        catalogue = self.game.catalogue
-        return catalogue.without_popularity() if self.has_requests else catalogue
+        return self.demand.files
 
-    @cached_property
-    def request_count(self) -> int:
-        """The length of the stream of requests, unless it is endless."""
-        given, log = self.settings.demand.request_count, self.network.log
-        return given or DEFAULT_COUNT if log is None else min(given or len(log), len(log))
-
-    def request_time(self, number: int) -> float:
-        """Return when a request comes, counting from the first."""
-        rate, log = self.settings.demand.request_rate, self.network.log
-        if rate == "log":
-            assert log is not None and log.times is not None
-            return float(log.times.item(number))
-        return number / rate
-
-    @cached_property
-    def request_span(self) -> float:
-        """How long the requests take, unless they are endless; 0 if there are none."""
-        return self.request_time(self.request_count - 1) if self.has_requests else 0.0
+    def new_stream(self, endless: bool = False) -> RequestStream:
+        """Return the requests of one run. Generated ones can be `endless`."""
+        return RequestStream(self.demand, self.game.regions, endless)
 
     def wake(self, station: int) -> float:
         """Return the mean time between a station's wake-ups."""
@@ -187,7 +168,7 @@ class Scenario:
         deliveries = 2 * (len(self.game.regions.pairs) + len(self.ids))
         load = min(deliveries / _REPEATS_A_SECOND, 60.0)
         # A log may span months, of which a simulation would spend nearly all on repeats.
-        sparse = _REQUESTS_BETWEEN_REPEATS * self.request_span / self.request_count
+        sparse = _REQUESTS_BETWEEN_REPEATS * self.demand.span / max(self.demand.count, 1)
         return agents.heartbeat or max(
             2.0, 5 * agents.wake, 3 * self._longest_mean_delay, load, sparse
         )
@@ -199,7 +180,7 @@ class Scenario:
         if self.settings.run.time_limit is not None:
             return self.settings.run.time_limit
         if self.has_requests:
-            return 300 + 2 * self.request_span + 10 * self.heartbeat
+            return 300 + 2 * self.demand.span + 10 * self.heartbeat
         own = self.algorithms.anneal_wakes if self.algorithms else 0
         annealing = max(own, self.settings.annealing.wakes(agents.rule))
         loss = max(network.loss, *(change.loss or 0 for change in self._fault_changes), 0)
@@ -251,7 +232,8 @@ class Scenario:
             return {}
         if self.settings.agents.rule in RIVALS:
             raise InputError(
-                f"--start can't be used with {self.settings.agents.rule}, which starts empty."
+                f"--start can't be used with {self.settings.agents.rule}, which starts empty.",
+                about="--start",
             )
         named = read_placements(given, self.settings.stations) if isinstance(given, Path) else given
         return resolve_placements(named, self.files, self.game.capacities, self.station, "--start")
@@ -303,7 +285,8 @@ def _settle(
     algorithms, settings = algorithms.select(read(known), known, source)
     if not others:
         return settings, algorithms
-    read({name: None for name in others if name not in algorithms.defaults})  # names the stranger
+    # A name that is neither a setting nor a parameter makes `read` raise the error for it.
+    read({name: None for name in others if name not in algorithms.defaults})
     param = (*settings.agents.param, *(f"{name}={value}" for name, value in others.items()))
     agents = settings.agents.model_copy(update={"param": param})
     algorithms, settings = algorithms.select(

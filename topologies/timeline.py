@@ -159,7 +159,11 @@ def resolve_files(catalogue: Catalogue, labels: Sequence[str], where: str) -> tu
 
 
 def describe(change: FleetChange) -> str:
-    """Return an event in words."""
+    """Return an event in words.
+
+    These words enter the scenario's fingerprint. To reword one would part a fleet from the agents
+    of earlier releases, and a sweep from its stored runs.
+    """
     parts = [f"{name} fails" for name in change.fail]
     parts += [f"{name} returns" for name in change.recover]
     if change.restart:

@@ -7,6 +7,7 @@ or a record may come from anyone, so the name of code in one is never followed.
 import hashlib
 import shlex
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from importlib import import_module
@@ -19,6 +20,7 @@ from ...topologies.settings.annealing import BUILT_IN_RULES
 from ...topologies.settings.demand import REQUEST_RULES
 from ...topologies.settings.file import suggest
 from ...topologies.settings.schema import BUILT_IN_GUARDS, Settings
+from ...topologies.settings.spelling import truth
 from .. import guards, rules
 from ..guards.base import Guard
 from ..rules._rivals import RIVAL_RULES
@@ -37,7 +39,6 @@ RULES = _with_modules((*BUILT_IN_RULES, *REQUEST_RULES), rules.__path__)
 GUARDS = _with_modules(BUILT_IN_GUARDS, guards.__path__)
 _BASES: dict[str, type] = {"rule": Rule, "guard": Guard}
 _NAMES = {"rule": RULES, "guard": GUARDS}
-_TRUTHS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
 
 @dataclass(frozen=True)
@@ -70,7 +71,8 @@ class Algorithms:
             if role in code and not issubclass(code[role].cls, _BASES[role]):
                 raise InputError(
                     f"--{role} {name}: {code[role].cls.__name__} must be a subclass of "
-                    f"cachefleet.{role.title()}."
+                    f"cachefleet.{role.title()}.",
+                    about=f"--{role}",
                 )
             names[role] = code[role].name if role in code else name
         defaults = Algorithms(names, code).defaults
@@ -167,7 +169,8 @@ def _check_name(role: str, name: str, source: str | None) -> None:
     if name not in _NAMES[role]:
         raise InputError(
             f"{where} is {name[:80]!r}: it must be {', '.join(map(repr, _NAMES[role]))}, or your "
-            f"own as FILE.py or MODULE:CLASS.{suggest(name, _NAMES[role])}"
+            f"own as FILE.py or MODULE:CLASS.{suggest(name, _NAMES[role])}",
+            about=where,
         )
 
 
@@ -175,16 +178,19 @@ def _parameter(name: str, text: str, defaults: Mapping[str, Any]) -> object:
     """Read a value as the kind that its default is."""
     if name not in defaults:
         known = f"They have {', '.join(defaults)}." if defaults else "They have none."
-        raise InputError(f"--param: the rule and the guard have no parameter {name!r}. {known}")
+        raise InputError(
+            f"--param: the rule and the guard have no parameter {name!r}. {known}", about="--param"
+        )
     default = defaults[name]
-    try:
-        if isinstance(default, bool):
-            return _TRUTHS[text.strip().lower()]
-        if isinstance(default, str):
-            return text
-        number = float(text)
-    except (KeyError, ValueError):
-        if default is None:
-            return text
-        raise InputError(f"--param {name} is {text!r}: give a value like {default!r}.") from None
-    return int(number) if isinstance(default, int) and number.is_integer() else number
+    if isinstance(default, str):
+        return text
+    if isinstance(default, bool):
+        if (answer := truth(text)) is not None:
+            return answer
+    else:
+        with suppress(ValueError):
+            number = float(text)
+            return int(number) if isinstance(default, int) and number.is_integer() else number
+    if default is None:
+        return text
+    raise InputError(f"--param {name} is {text!r}: give a value like {default!r}.", about="--param")

@@ -71,11 +71,15 @@ def load(given: object, variable: str) -> UserCode:
     try:
         code = (_from_file if place.lower().endswith(".py") else _from_module)(place, attribute)
     except InputError as error:
-        raise InputError(f"{option} {text}: {error}") from None
+        raise InputError(f"{option} {text}: {error}", about=option) from None
     except (Exception, SystemExit) as error:
-        raise InputError(f"{option} {text} can't be loaded: {describe_error(error)}") from error
+        raise InputError(
+            f"{option} {text} can't be loaded: {describe_error(error)}", about=option
+        ) from error
     if not isinstance(code.cls, type):
-        raise InputError(f"{option} {text}: {attribute} must be the class itself, with no ().")
+        raise InputError(
+            f"{option} {text}: {attribute} must be the class itself, with no ().", about=option
+        )
     return code
 
 

@@ -21,7 +21,6 @@ from ...broker.liveness import DropLog, RetainedFilter, SilenceDetector
 from ...broker.messages import AnyMessage, Outcome, Placement, Presence, Requests, Totals
 from ...broker.tasks import race
 from ...broker.topics import Topics
-from ...topologies.demand.stream import RequestStream
 from ...topologies.scenario import Scenario
 from .radio import Radio
 
@@ -49,7 +48,7 @@ class Users:
         on_origin: Callable[[float], None] = lambda origin: None,
     ) -> None:
         self.ready, self.finished = asyncio.Event(), asyncio.Event()
-        self.radio = Radio(RequestStream(scenario, endless), len(scenario.ids))
+        self.radio = Radio(scenario.new_stream(endless), len(scenario.ids))
         self._scenario, self._codec, self._log, self._tidy = scenario, Codec(scenario), log, tidy
         self._topics = topics = Topics(run_id)
         self._incoming: dict[str, tuple[type[AnyMessage], int]] = {topics.totals: (Totals, -1)}

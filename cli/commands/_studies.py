@@ -10,7 +10,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from ...studies.compare.policies import NEUTRAL_RULE, stand_in
+from ...studies.compare.policies import stand_in
 from ...studies.own_code import hold_parameters
 from ...topologies.scenario import Scenario
 from ...topologies.tables.findings import printable
@@ -55,10 +55,8 @@ def load_for_study(
     if requests and not scenario.has_requests:
         scenario = scenario.with_settings(requests=requests)
     # Warnings about a rule that isn't played would mislead.
-    unused = scenario.settings.annealing.unused(NEUTRAL_RULE)
-    for line in (*scenario.network.notes, *scenario.with_settings(rule=NEUTRAL_RULE).warnings):
-        if line not in unused:
-            print(f"input: {printable(line)}", file=sys.stderr)
+    for line in (*scenario.network.notes, *scenario.warnings_under(None)):
+        print(f"input: {printable(line)}", file=sys.stderr)
     return scenario, rule, params
 
 

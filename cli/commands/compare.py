@@ -18,8 +18,9 @@ from ...studies.compare.policies import POLICIES, REQUEST_POLICIES
 from ...studies.compare.popularity import DEFAULT_BUDGET
 from ...studies.compare.result import FILES, Comparison
 from ...studies.compare.runner import DEFAULT_SEEDS, compare
-from ...studies.study_result import plot_files, plot_formats
+from ...studies.study_result import plot_files
 from ...topologies.settings.durations import parse_duration
+from ...topologies.settings.spelling import plot_formats
 from ...topologies.tables.findings import counted, printable
 from ..options import add_list, add_option
 from ._studies import add_study_options, folder_for, load_for_study, new_table, show, with_interval

@@ -57,7 +57,7 @@ def _facts(scenario: Scenario) -> dict[str, Any]:
         "isolated_stations": int((neighbours == 0).sum()),
         "mean_coverage": float((regions.depths * regions.shares).sum()),
         "users": None if network.users is None else len(network.users.x),
-        "files": None if scenario.request_source == "shot-noise" else len(network.catalogue),
+        "files": len(network.catalogue) if scenario.demand.fixed_files else None,
         "requests": _requests(scenario),
         "fingerprint": scenario.fingerprint,
         "notes": list(network.notes),
@@ -69,7 +69,7 @@ def _facts(scenario: Scenario) -> dict[str, Any]:
 def _requests(scenario: Scenario) -> dict[str, Any] | None:
     if not scenario.has_requests:
         return None
-    facts = {"source": scenario.request_source, "played": scenario.request_count}
+    facts = {"source": scenario.demand.source, "played": scenario.demand.count}
     log = scenario.network.log
     if log is None:
         return facts
@@ -153,7 +153,7 @@ def _request_lines(scenario: Scenario, requests: dict[str, Any] | None) -> dict[
     pace = (
         "on the log's clock" if demand.request_rate == "log" else f"at {demand.request_rate:,g}/s"
     )
-    played = f"{counted(requests['played'], 'request')} {pace}, in {_time(scenario.request_span)}"
+    played = f"{counted(requests['played'], 'request')} {pace}, in {_time(scenario.demand.span)}"
     return {"Requests": text, "Played": played}
 
 
@@ -166,7 +166,7 @@ def _time(seconds: float) -> str:
 
 def _files(scenario: Scenario) -> str:
     demand, catalogue = scenario.settings.demand, scenario.network.catalogue
-    if scenario.request_source == "shot-noise":
+    if not scenario.demand.fixed_files:
         return (
             f"ever new; on average one lives while {demand.shot_life:,} requests are made, and "
             f"draws {demand.shot_volume:,g} of them"

@@ -16,8 +16,8 @@ from ...runtime.progress import progress_bar
 from ...studies.compare.runner import DEFAULT_SEEDS
 from ...studies.news.result import FILES, News
 from ...studies.news.runner import DEFAULT_REQUESTS, news
-from ...studies.study_result import plot_files, plot_formats
-from ...topologies.settings.durations import split_values
+from ...studies.study_result import plot_files
+from ...topologies.settings.spelling import plot_formats, split_values
 from ...topologies.tables.findings import printable
 from ..options import add_option
 from ._studies import add_study_options, folder_for, load_for_study, new_table, show, with_interval

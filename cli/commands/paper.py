@@ -16,7 +16,7 @@ from ...runtime.progress import progress_bar
 from ...studies.paper.claims import Verdict
 from ...studies.paper.replication import Replication, replicate
 from ...studies.paper.runs import load_network
-from ...studies.study_result import plot_formats
+from ...topologies.settings.spelling import plot_formats
 from ...topologies.tables.findings import printable
 from ..options import add_flag, add_option, tell_findings
 from ._studies import add_plots

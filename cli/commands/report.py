@@ -4,10 +4,10 @@ import argparse
 from importlib.util import find_spec
 from pathlib import Path
 
-from ...coordinator.record.parts import PLOT_FORMATS
 from ...coordinator.record.reader import StoredRun
 from ...coordinator.views.report.writer import claim_report, replay_all, write_plots, write_report
 from ...game.errors import InputError, ServiceError
+from ...topologies.settings.spelling import PLOT_FORMATS, plot_formats
 from ...topologies.tables.findings import printable
 from ..options import add_flag
 
@@ -38,7 +38,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> int:
     """Write the report."""
-    formats = [] if arguments.plots is None else _formats(",".join(arguments.plots))
+    formats = [] if arguments.plots is None else plot_formats(arguments.plots)
+    if formats and find_spec("matplotlib") is None:
+        raise ServiceError("--plots needs matplotlib: install it, or leave the option out.")
     runs = [StoredRun(path) for path in arguments.runs]
     path = arguments.out or (runs[0].folder if len(runs) == 1 else Path())
     if path.suffix.lower().lstrip(".") in PLOT_FORMATS:
@@ -58,12 +60,3 @@ def execute(arguments: argparse.Namespace) -> int:
     for file in written:
         print(f"Wrote {printable(file)}")
     return 0
-
-
-def _formats(text: str) -> list[str]:
-    formats = list(dict.fromkeys(word.strip(" .").lower() for word in text.split(",")))
-    if not set(formats) <= set(PLOT_FORMATS):
-        raise InputError(f"--plots is {text!r}: give any of {','.join(PLOT_FORMATS)}.")
-    if find_spec("matplotlib") is None:
-        raise ServiceError("--plots needs matplotlib: install it, or leave the option out.")
-    return formats

@@ -15,16 +15,16 @@ from rich.table import Table
 from rich.text import Text
 
 from ...coordinator.record.files import WriteError
-from ...game.errors import InputError, ServiceError
+from ...game.errors import ServiceError
 from ...runtime.progress import progress_bar
 from ...studies.own_code import own_code
-from ...studies.study_result import plot_formats
 from ...studies.sweep.points import identity
 from ...studies.sweep.result import Sweep
 from ...studies.sweep.runner import DEFAULT_SEEDS, VERSION, base_settings, split_parameters, sweep
 from ...studies.sweep.store import FORMAT
 from ...studies.sweep.summary import ending, overview
-from ...topologies.settings.durations import split_values
+from ...topologies.settings.effects import no_effect
+from ...topologies.settings.spelling import plot_formats, varied_setting
 from ...topologies.tables.findings import printable
 from ..options import (
     add_flag,
@@ -60,8 +60,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace) -> int:
     """Run the sweep."""
     vary: dict[str, list[str]] = {}
-    for text in arguments.vary:
-        name, values = _parse_vary(text)
+    for name, values in map(varied_setting, arguments.vary):
         vary.setdefault(name, []).extend(values)
     if arguments.scenario is None:
         # Site lists that are varied stand for the scenario, and inherit nothing from `town`.
@@ -72,7 +71,7 @@ def execute(arguments: argparse.Namespace) -> int:
         arguments.param = []
     scenario, plots = scenario_from(arguments), plot_formats(arguments.plots)
     for name in overridden:
-        _tell(f"--{name.replace('_', '-')} has no effect, as --vary sets it for every run")
+        _tell(no_effect(name, because="--vary sets it for every run"))
     for note in scenario.network.notes:
         _tell(f"input: {note}")
     settings = scenario.settings.model_dump_json(exclude={"demand": {"requests"}})
@@ -117,13 +116,6 @@ def execute(arguments: argparse.Namespace) -> int:
 
 def _tell(line: str) -> None:
     print(printable(line), file=sys.stderr)
-
-
-def _parse_vary(text: str) -> tuple[str, list[str]]:
-    name, equals, listed = text.partition("=")
-    if not equals or not listed.strip():
-        raise InputError(f"--vary is {text!r}: write NAME=A,B,C, as in delay=0,1s,10s.")
-    return name.strip().lstrip("-").replace("-", "_"), split_values(listed)
 
 
 def _print_table(done: Sweep) -> None:

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from ...topologies.names import safe_names
+from ...topologies.settings.spelling import PLOT_FORMATS
 from .files import PLOT, claim, matches, recognised
 
 RECORD = {
@@ -18,7 +19,6 @@ RECORD = {
 TRACE = rb'\A\{"event": "trace"'
 REPORT = rb"cachefleet report</title>"
 PLOTS = ("hit", "map", "grid", "messages")
-PLOT_FORMATS = ("png", "svg", "pdf")
 
 
 def log_files(ids: Sequence[str]) -> dict[str | None, str]:

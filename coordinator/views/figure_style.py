@@ -13,8 +13,8 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 from ...game.errors import InputError
+from ...topologies.settings.spelling import PLOT_FORMATS
 from ..record.files import draft
-from ..record.parts import PLOT_FORMATS
 
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
 """Okabe and Ito's colours, which colour-blind readers can tell apart, with grey for yellow."""

@@ -59,7 +59,7 @@ def main_settings(scenario: Scenario) -> dict[str, str]:
         "guard": _short_name(agents.guard),
         "wake": format_duration(agents.wake),
     }
-    if source := scenario.request_source:
+    if source := scenario.demand.source:
         words |= {"requests": source, "rate": "the log's" if rate == "log" else f"{rate:,g}/s"}
     if source == "shot-noise":  # it never runs out of new files
         del words["files"]

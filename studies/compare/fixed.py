@@ -13,7 +13,7 @@ from ...broker.messages import Placement, Score
 from ...game.game import Placements
 from ...game.reference.baselines import CancelCheck, greedy, settle
 from ...game.sizes import SizeUnits
-from ...topologies.demand.stream import Covering, RequestStream
+from ...topologies.demand.stream import Covering
 from ...topologies.scenario import Scenario
 
 _STEPS_BETWEEN_CHECKS = 1000
@@ -33,10 +33,10 @@ def placements_of(name: str, scenario: Scenario, check_cancelled: CancelCheck) -
 
 def score(scenario: Scenario, placements: Placements, check_cancelled: CancelCheck) -> Score:
     """Play the scenario's requests against caches that are filled before the first."""
-    radio = Radio(RequestStream(scenario), len(placements))
+    radio = Radio(scenario.new_stream(), len(placements))
     for station, files in enumerate(placements):
         radio.place(Placement(boot=2, version=2, files=files, sent=0, started=0, sender=station))
-    for _ in _steps(scenario.request_count, check_cancelled):
+    for _ in _steps(scenario.demand.count, check_cancelled):
         radio.play()
     return radio.totals(0.0).scored
 
@@ -47,12 +47,12 @@ def hindsight(scenario: Scenario, check_cancelled: CancelCheck = lambda: None) -
     Requests count where they were made, so this follows demand that differs from place to place.
     """
     stream, sizes, capacities = (
-        RequestStream(scenario),
+        scenario.new_stream(),
         scenario.files.sizes,
         scenario.game.capacities,
     )
     missed: dict[int, Counter[Covering]] = defaultdict(Counter)
-    for number in _steps(scenario.request_count, check_cancelled):
+    for number in _steps(scenario.demand.count, check_cancelled):
         file, covering, _ = stream[number]
         missed[file][covering] += 1
     gains: Counter[tuple[int, int]] = Counter()

@@ -1,8 +1,9 @@
 """The settings that a comparison was given, and that none of its policies uses."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
-from ...topologies.settings.demand import REQUEST_RULES, RIVALS
+from ...topologies.settings.demand import RIVALS
+from ...topologies.settings.effects import ignored_by_rule, no_effect
 from ...topologies.settings.schema import Settings
 from .lineup import Lineup
 from .policies import LEARNING_RULES, TOLD_RULES
@@ -32,13 +33,11 @@ def ignored_settings(
             for name in section.model_dump(exclude_defaults=True, exclude=shared):
                 reasons[name] = "it applies to rules, and --policies names none"
     else:
-        unused = "none of the rules compared uses it"
-        for name, value in settings.annealing.model_dump(exclude_defaults=True).items():
-            alone = type(settings.annealing).model_validate({name: value})
-            if all(alone.unused(each) for each in rules):
-                reasons[name] = unused
-        if serving:
-            reasons |= dict.fromkeys(_unused_in_serving(settings, rules), unused)
+        first, *others = (ignored_by_rule(settings, rule) for rule in rules)
+        unused = [name for name in first if all(name in each for each in others)]
+        if set(rules) <= set(RIVALS):
+            unused += settings.network.model_dump(exclude_defaults=True)
+        reasons |= dict.fromkeys(unused, "none of the rules compared uses it")
     for name in lineup.given:
         if not any(name in lineup.parameters(each) for each in rules):
             reasons[f"param {name}"] = "none of the rules compared uses it"
@@ -48,11 +47,4 @@ def ignored_settings(
         reasons["rule"] = f"{chooser} chooses the rules to compare"
     if not settings.agents.pace:
         reasons["pace"] = "the rules run in virtual time"
-    return [f"--{name.replace('_', '-')} has no effect, as {why}." for name, why in reasons.items()]
-
-
-def _unused_in_serving(settings: Settings, rules: Sequence[str]) -> Iterator[str]:
-    if set(rules) <= set(REQUEST_RULES):
-        yield from settings.agents.model_dump(exclude_defaults=True, include={"guard"})
-    if set(rules) <= set(RIVALS):
-        yield from settings.network.model_dump(exclude_defaults=True)
+    return [no_effect(name, because=f"{why}.") for name, why in reasons.items()]

@@ -56,7 +56,7 @@ def obstacle(name: str, scenario: Scenario) -> str | None:
         return None if name in POLICIES else "It needs --requests: a log file, zipf or shot-noise."
     if name not in REQUEST_POLICIES:
         return "It is measured on a fixed popularity alone; leave out --requests."
-    if name in PLANNED and scenario.request_source == "shot-noise":
+    if name in PLANNED and not scenario.demand.fixed_files:
         return "It needs a fixed popularity, which shot-noise lacks; see hindsight."
     return None
 

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any, Self
 from pydantic import BaseModel, ConfigDict
 
 from ...coordinator.display import html_table
-from ...topologies.demand.stream import RequestStream
 from ...topologies.scenario import Scenario
 from ...topologies.tables.findings import counted
 from ..study_result import StudyResult
@@ -44,8 +43,8 @@ class Stream(BaseModel):
         """Describe a scenario's requests."""
         demand = scenario.settings.demand
         source = str(demand.requests) if demand.log is None else demand.log.name
-        warm_up = RequestStream(scenario).warm_up
-        return cls(source=source, count=scenario.request_count, warm_up=warm_up)
+        warm_up = scenario.new_stream().warm_up
+        return cls(source=source, count=scenario.demand.count, warm_up=warm_up)
 
     def __str__(self) -> str:
         return f"{counted(self.count, 'request')} from {self.source}"

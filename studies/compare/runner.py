@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 
 from ...game.errors import InputError
 from ...topologies.scenario import Scenario
+from ...topologies.settings.effects import no_effect
 from .budget import SkippedError, seeds_of
 from .ignored import ignored_settings
 from .lineup import Lineup
@@ -60,7 +61,7 @@ def compare(
             scenario, seed_list, budget, policies is not None, workers, lineup
         )
         if set(playing) <= set(NOT_RANDOM) and seeds not in (1, DEFAULT_SEEDS):
-            notes.append("--seeds has no effect, as none of these policies is random.")
+            notes.append(no_effect("seeds", because="none of these policies is random."))
         playing += ["bound"] if playing else []
 
     runs = {name: runner.count(name) for name in playing}
@@ -83,7 +84,7 @@ def compare(
     return Comparison(
         scenario=scenario.name,
         stations=len(scenario.ids),
-        files=None if scenario.request_source == "shot-noise" else len(scenario.game.catalogue),
+        files=len(scenario.game.catalogue) if scenario.demand.fixed_files else None,
         seeds=seed_list,
         upper_bound=outcomes["bound"].hit_probability if "bound" in outcomes else None,
         policies={name: outcomes[name] for name in names if name in outcomes},

@@ -129,6 +129,6 @@ def _serve(scenario: Scenario, fixed: str | None, seed: int, budget: float) -> S
     scored = score(scenario, placements, check_cancelled)
     if not scored.requests:
         raise nothing
-    zipf = scenario.request_source == "zipf"
+    zipf = scenario.demand.by_popularity
     chance = scenario.game.hit_probability(placements) if zipf else None
     return Served(scored.hits / scored.requests, scored.fetches / scored.requests, chance)

@@ -6,6 +6,7 @@ from ...game.errors import InputError
 from ...topologies.scenario import Scenario
 from ...topologies.settings.demand import RIVALS
 from ...topologies.settings.durations import Delay, parse_delay
+from ...topologies.settings.effects import no_effect
 from ..compare.budget import SkippedError, seeds_of
 from ..compare.ignored import ignored_settings
 from ..compare.lineup import Lineup
@@ -37,8 +38,8 @@ def news(
         scenario = scenario.with_settings(requests=DEFAULT_REQUESTS)
     seed_list, notes = seeds_of(scenario, seeds), _notes(scenario, lineup, rule)
     scenario = scenario.without_events().with_settings(delay=0, links=())
-    gap = scenario.request_span / max(scenario.request_count - 1, 1)
-    chosen = _delays(_usual_delays(scenario.request_count, gap) if delays is None else delays)
+    gap = scenario.demand.span / max(scenario.demand.count - 1, 1)
+    chosen = _delays(_usual_delays(scenario.demand.count, gap) if delays is None else delays)
 
     def runner(**faults: object) -> ServingRunner:
         return ServingRunner(scenario.with_settings(**faults), seed_list, None, workers, lineup)
@@ -69,7 +70,7 @@ def _notes(scenario: Scenario, lineup: Lineup, rule: object) -> list[str]:
     if scenario.timeline or settings.network.links:
         notes.append("Timed events and faults of single links are left out of this study.")
     if settings.network.delay.mean:
-        notes.append("--delay has no effect, as --delays sets it for every run.")
+        notes.append(no_effect("delay", because="--delays sets it for every run."))
     return notes + ignored_settings(settings, ["online", *RIVALS], lineup, rule, "this study")
 
 

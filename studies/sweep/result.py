@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from ...coordinator.display import html_table
 from ...topologies.scenario import Scenario
+from ...topologies.settings.effects import no_effect
 from ...topologies.tables.findings import counted
 from .summary import Row, ending, overview
 
@@ -33,7 +34,7 @@ LATER_COLUMNS = ("equilibrium_gap", "coverage", "overall_hit_probability", "stop
 """None in the rows that release 0.1.0 stored."""
 REQUEST_COLUMNS = ("hit_ratio", "backhaul")
 """Only in the rows of runs with requests."""
-_NO_PACE = "--pace has no effect in virtual time"
+_NO_PACE = no_effect("pace", "in virtual time")
 _OUTCOME = ("status", "elapsed", "coverage", *MEASURES, *REQUEST_COLUMNS)
 
 

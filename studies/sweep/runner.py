@@ -12,6 +12,7 @@ from statistics import median
 from ...game.errors import InputError
 from ...runtime.engine import Engine
 from ...topologies.scenario import Scenario
+from ...topologies.settings.effects import no_effect
 from ...topologies.tables.findings import counted
 from ..own_code import hold_parameters
 from ..statistics import interval
@@ -87,7 +88,7 @@ def sweep(
         everywhere = at_every_point and line in scenario.warnings
         tell(f"input{'' if everywhere else ', for some rows'}: {line}")
     if scheduler and workers:
-        tell("--workers has no effect with --scheduler")
+        tell(no_effect("workers", "with --scheduler"))
 
     jobs: dict[tuple[str, int], tuple[_Parcel, int]] = {}
     total = reused = len(points) * seeds

@@ -13,7 +13,6 @@ from cachefleet.agents.station import Station
 from cachefleet.broker.messages import Placement
 from cachefleet.cli.main import main
 from cachefleet.runtime.engine import Engine
-from cachefleet.topologies.demand.stream import RequestStream
 from support import literal
 from support.mqtt import read_events
 
@@ -89,7 +88,7 @@ def test_outcomes_and_backhaul_follow_from_what_the_caches_held(rule, guard, hea
     by_time = {}
     for now, station, request, files in heard:
         by_time.setdefault(now, {})[station] = request, files
-    stream, hits, passing = RequestStream(scenario), 0, set()
+    stream, hits, passing = scenario.new_stream(), 0, set()
     for number in range(2000):
         now = number / 100
         down = {2, 8} if 5 <= now < 10 else {2} if now >= 10 else set()
@@ -147,7 +146,7 @@ def test_changing_a_streams_future_does_not_change_its_past(rule, tmp_path, hear
 @pytest.mark.parametrize("source", ["zipf", "shot-noise"])
 def test_a_generated_stream_is_the_same_wherever_it_is_taken_up(source):
     def stream(**settings):
-        return RequestStream(load_scenario("town", requests=source, **settings))
+        return load_scenario("town", requests=source, **settings).new_stream()
 
     short, long = stream(request_count=9000), stream(request_count=10**9)
     assert [long[n] for n in range(8999, 8000, -1)] == [short[n] for n in range(9000)][:8000:-1]
@@ -156,7 +155,7 @@ def test_a_generated_stream_is_the_same_wherever_it_is_taken_up(source):
 
 def test_zipf_requests_follow_the_popularity_and_the_regions():
     scenario = load_scenario("town", requests="zipf", files=30)
-    stream, shares = RequestStream(scenario), literal.shares_of(scenario.game.regions)
+    stream, shares = scenario.new_stream(), literal.shares_of(scenario.game.regions)
     files, places, _ = zip(*(stream[number] for number in range(20_000)), strict=True)
     assert chisquare(np.bincount(files), 20_000 * np.array(literal.zipf(30))).pvalue > 0.01
     for station in range(12):
@@ -166,7 +165,7 @@ def test_zipf_requests_follow_the_popularity_and_the_regions():
 
 def test_under_shot_noise_the_popular_files_change():
     scenario = load_scenario("town", requests="shot-noise", shot_life=500)
-    stream = RequestStream(scenario)
+    stream = scenario.new_stream()
     early, late = (Counter(stream[n][0] for n in range(start, start + 500)) for start in (0, 9000))
     assert not early.keys() & late.keys() and early.most_common(1)[0][1] > 10
 
@@ -177,7 +176,7 @@ def test_a_user_stays_at_one_place_and_a_log_can_keep_its_own_clock(tmp_path):
         for t, (_, file, user) in enumerate(random_rows(200))
     ]
     scenario = load_scenario("town", requests=write_log(tmp_path / "log.csv", rows), rule="online")
-    stream = RequestStream(scenario)
+    stream = scenario.new_stream()
     assert len({(row[2], stream[n][1]) for n, row in enumerate(rows)}) == len({r[2] for r in rows})
     assert simulate(scenario).elapsed == 1.99
     assert simulate(scenario, request_rate="log").elapsed == 3600 * 199**2

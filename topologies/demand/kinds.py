@@ -1,49 +1,133 @@
-"""Which other settings go with `--requests`: what is refused, and what has no effect."""
+"""The kinds of demand. A scenario picks one, and asks it whatever depends on that choice."""
 
-from collections.abc import Sequence
-
+from ...game.catalogue import Catalogue
 from ...game.errors import InputError
 from ..settings.annealing import BUILT_IN_RULES
-from ..settings.demand import REQUEST_RULES
-from ..settings.inputs import DEFAULT_FILES
+from ..settings.demand import DEFAULT_COUNT, REQUEST_RULES
 from ..settings.schema import Settings
-from ..timeline import TimedEvent
 from .log import RequestLog
 from .shot_noise import MOST_BIRTHS
 
 
-def check_demand(
-    settings: Settings, log: RequestLog | None, timeline: Sequence[TimedEvent]
-) -> None:
-    """Refuse the combinations that make no sense."""
-    demand, rule = settings.demand, settings.agents.rule
-    if demand.requests is None:
-        if rule in REQUEST_RULES:
+class Demand:
+    """A popularity that the stations are told. Every other kind makes requests instead."""
+
+    source: str | None = None
+    """Where the requests come from, if there are any."""
+    by_popularity = True
+    """Whether the catalogue's popularity decides what is wanted, so that events can change it."""
+    fixed_files = True
+    """Whether the catalogue lists all files, each with a share of the demand."""
+    count = 0
+    """The length of the stream of requests, unless it is endless."""
+
+    def __init__(self, settings: Settings, catalogue: Catalogue, log: RequestLog | None) -> None:
+        self.settings, self.catalogue, self.log = settings, catalogue, log
+
+    @property
+    def files(self) -> Catalogue:
+        """The files as the stations know them."""
+        return self.catalogue
+
+    @property
+    def span(self) -> float:
+        """How long the requests take, unless they are endless."""
+        return 0.0
+
+    def time_of(self, number: int) -> float:
+        """Return when a request comes, counting from the first."""
+        rate, log = self.settings.demand.request_rate, self.log
+        if rate == "log":
+            assert log is not None and log.times is not None
+            return float(log.times.item(number))
+        return number / rate
+
+    def check(self) -> None:
+        """Refuse the settings that make no sense with this demand."""
+        if (rule := self.settings.agents.rule) in REQUEST_RULES:
             raise InputError(
                 f"--rule {rule} learns from requests, and there are none. Add --requests with a "
-                "log file, zipf or shot-noise."
+                "log file, zipf or shot-noise.",
+                about="--rule",
             )
-        return
-    if rule in BUILT_IN_RULES and rule != "robr":
-        raise InputError(
-            f"--rule {rule} must be told a fixed popularity, and with --requests no station is. "
-            f"Choose robr or one of {', '.join(REQUEST_RULES)}."
-        )
-    if demand.request_rate == "log" and (log is None or log.times is None):
-        raise InputError(
-            "--request-rate log needs a log with times. Give a number of requests a second, or "
-            "name the column with --request-columns time=NAME."
-        )
-    if demand.requests != "zipf" and any(event.shifts for event in timeline):
-        raise InputError(
-            "An event changes the popularity, which only --requests zipf follows. Remove its "
-            "`promote` and `zipf`."
-        )
-    if demand.requests == "shot-noise":
-        if settings.catalogue.popularity or settings.catalogue.size_variance:
+
+    def warnings(self) -> list[str]:
+        """Return what is probably not meant."""
+        return []
+
+
+class _Requests(Demand):
+    """Requests that are drawn by the popularity, which no station is told."""
+
+    source = "zipf"
+
+    def __init__(self, settings: Settings, catalogue: Catalogue, log: RequestLog | None) -> None:
+        super().__init__(settings, catalogue, log)
+        given = settings.demand.request_count
+        self.count = given or DEFAULT_COUNT if log is None else min(given or len(log), len(log))
+
+    @property
+    def files(self) -> Catalogue:
+        return self.catalogue.without_popularity()
+
+    @property
+    def span(self) -> float:
+        return self.time_of(self.count - 1)
+
+    def check(self) -> None:
+        settings, log, rule = self.settings, self.log, self.settings.agents.rule
+        if rule in BUILT_IN_RULES and rule != "robr":
+            raise InputError(
+                f"--rule {rule} must be told a fixed popularity, and with --requests no station "
+                f"is. Choose robr or one of {', '.join(REQUEST_RULES)}.",
+                about="--rule",
+            )
+        if settings.demand.request_rate == "log" and (log is None or log.times is None):
+            raise InputError(
+                "--request-rate log needs a log with times. Give a number of requests a second, or "
+                "name the column with --request-columns time=NAME.",
+                about="--request-rate",
+            )
+        shifted = any(event.promote or event.zipf is not None for event in settings.events)
+        if shifted and not self.by_popularity:
+            raise InputError(
+                "An event changes the popularity, which only --requests zipf follows. Remove its "
+                "`promote` and `zipf`."
+            )
+
+    def warnings(self) -> list[str]:
+        if late := [event.at for event in self.settings.events if event.at > self.span]:
+            return [
+                f"unless they are endless, the requests end at {self.span:,.0f}s, before the event "
+                f"at {min(late):,.0f}s; raise --request-count"
+            ]
+        return []
+
+
+class _Logged(_Requests):
+    source, by_popularity = "log", False
+
+    def warnings(self) -> list[str]:
+        too_many = (self.settings.demand.request_count or 0) > self.count
+        short = f"--request-count is past the end of the log, which has {self.count:,}"
+        return [*([short] if too_many else []), *super().warnings()]
+
+
+class _ShotNoise(_Requests):
+    source, by_popularity, fixed_files = "shot-noise", False, False
+
+    @property
+    def files(self) -> Catalogue:
+        return Catalogue.unknown()
+
+    def check(self) -> None:
+        super().check()
+        demand, catalogue = self.settings.demand, self.settings.catalogue
+        if catalogue.popularity or catalogue.size_variance:
             raise InputError(
                 "--requests shot-noise makes its own files, all of one size. Leave out "
-                "--popularity and --size-variance, or draw from them with --requests zipf."
+                "--popularity and --size-variance, or draw from them with --requests zipf.",
+                about="--requests",
             )
         if demand.shot_life / demand.shot_volume > MOST_BIRTHS:
             raise InputError(
@@ -52,22 +136,9 @@ def check_demand(
             )
 
 
-def demand_warnings(settings: Settings, log: RequestLog | None, span: float) -> list[str]:
-    """Return a warning for each setting that has no effect. The requests last for `span`."""
-    demand, agents, catalogue = settings.demand, settings.agents, settings.catalogue
-    warnings = demand.unused()
-    if demand.requests is None:
-        return warnings
-    own_files = catalogue.files not in (None, DEFAULT_FILES) or catalogue.zipf != 1
-    if demand.requests != "zipf" and own_files:
-        warnings.append("--files and --zipf have no effect, as the requests name their own files")
-    if agents.rule in REQUEST_RULES and agents.guard != "none":
-        warnings.append(f"--guard has no effect under the rule {agents.rule}")
-    if log is not None and (demand.request_count or 0) > len(log):
-        warnings.append(f"--request-count is past the end of the log, which has {len(log):,}")
-    if late := [event.at for event in settings.events if event.at > span]:
-        warnings.append(
-            f"unless they are endless, the requests end at {span:,.0f}s, before the event at "
-            f"{min(late):,.0f}s; raise --request-count"
-        )
-    return warnings
+_KINDS: dict[object, type[Demand]] = {None: Demand, "zipf": _Requests, "shot-noise": _ShotNoise}
+
+
+def demand_of(settings: Settings, catalogue: Catalogue, log: RequestLog | None) -> Demand:
+    """Return the demand that the settings describe."""
+    return _KINDS.get(settings.demand.requests, _Logged)(settings, catalogue, log)

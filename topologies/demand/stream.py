@@ -10,7 +10,8 @@ import numpy as np
 
 from ...game.arrays import Floats, Ints
 from ...game.catalogue import Catalogue
-from ..scenario import Scenario
+from ...game.regions import Regions
+from .kinds import Demand
 from .shot_noise import ShotNoise
 
 Covering = tuple[int, ...]
@@ -24,25 +25,27 @@ _REQUESTS, _USERS, _BIRTHS = range(3)
 class RequestStream:
     """`count` is None if it is endless. The first `warm_up` requests aren't scored."""
 
-    def __init__(self, scenario: Scenario, endless: bool = False) -> None:
-        demand, self._log = scenario.settings.demand, scenario.network.log
-        unlimited = endless and self._log is None and demand.request_count is None
-        self.count = None if unlimited else scenario.request_count
-        self.warm_up = math.floor(demand.warm_up * (self.count or 0) + 1e-9)
-        self.time_of = scenario.request_time
-        seed = scenario.settings.run.seed
+    def __init__(self, demand: Demand, regions: Regions, endless: bool = False) -> None:
+        settings, self._log = demand.settings.demand, demand.log
+        unlimited = endless and self._log is None and settings.request_count is None
+        self.count = None if unlimited else demand.count
+        self.warm_up = math.floor(settings.warm_up * (self.count or 0) + 1e-9)
+        self.time_of = demand.time_of
+        seed = demand.settings.run.seed
         self._seed = [abs(seed) % 2**32, abs(seed) >> 32 & 2**32 - 1, int(seed < 0)]
-        self._regions = scenario.game.regions
+        self._regions = regions
         self._region_ends = self._regions.shares.cumsum()
         self._covering: dict[int, Covering] = {}
         self._shots = self._homes = None
-        if demand.requests == "shot-noise":
-            self._shots = ShotNoise(demand.shot_life, demand.shot_volume, [*self._seed, _BIRTHS])
+        if not demand.fixed_files:
+            self._shots = ShotNoise(
+                settings.shot_life, settings.shot_volume, [*self._seed, _BIRTHS]
+            )
         if self._log is not None and self._log.users is not None:
             users = int(self._log.users.max()) + 1
             self._homes = self._regions_at(self._random(_USERS).random_sample(users))
         self._catalogue: Catalogue | None = None
-        self.shift(scenario.game.catalogue)
+        self.shift(demand.catalogue)
 
     def shift(self, catalogue: Catalogue) -> None:
         """Draw `zipf` requests by a new popularity from now on."""

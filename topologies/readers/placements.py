@@ -69,12 +69,14 @@ def resolve_placements(
                 known = "their names" if numbers else f"rank, from 1 to {len(catalogue):,}"
                 raise InputError(
                     f"{where}: station {name!r} holds {quoted(label)}, which is no file of this "
-                    f"scenario. Its files go by {known}."
+                    f"scenario. Its files go by {known}.",
+                    about=where,
                 )
         if not fits(catalogue, files, capacities[number]):
             raise InputError(
                 f"{where}: the files of station {name!r} take {catalogue.room(list(files)):,g} "
-                f"units, and its capacity is {capacities[number]:,}. Raise --capacity."
+                f"units, and its capacity is {capacities[number]:,}. Raise --capacity.",
+                about=where,
             )
         placements[number] = tuple(sorted(files))
     return placements

@@ -7,7 +7,7 @@ Swapped latitude and longitude show only if a latitude passes 90°, or if the li
 import numpy as np
 
 from ...game.arrays import Floats
-from ..tables.findings import counted
+from ..tables.findings import Doubt, counted
 from ..tables.table import Rows
 from .positions import Positions, fits_degrees
 from .selection import distances
@@ -39,7 +39,8 @@ def check_axes(rows: Rows, positions: Positions) -> None:
         if positions.system is None and fits and (np.concatenate((x, y)) % 1).any():
             rows.warn(
                 "x and y look like degrees but are read as metres; if they are longitude and "
-                "latitude, add --crs EPSG:4326"
+                "latitude, add --crs EPSG:4326",
+                Doubt.GEOMETRY,
             )
     elif positions.system is not None and positions.system.in_degrees:
         for axis, values, other in (("latitudes", y, x), ("longitudes", x, y)):

@@ -20,7 +20,7 @@ from ..tables.columns import (
     point_columns,
     unit_of,
 )
-from ..tables.findings import counted
+from ..tables.findings import Doubt, counted
 from ..tables.formats.json_tables import GEOJSON
 from ..tables.quantities import LENGTHS, angles, is_blank, numbers, split_pair
 from ..tables.table import Rows, Table, Texts, texts
@@ -123,7 +123,8 @@ def _named_source(table: Table, columns: Columns, geometry: int | None) -> Sourc
             if x is None or y is None or x == y:
                 raise InputError(
                     f"{columns.option}: give {along}= and {across}= a column each, "
-                    "or latlon= one that holds both"
+                    "or latlon= one that holds both",
+                    about=columns.option,
                 )
             return Source(kind, (x,), (y,), geometry=geometry)
     for role in ("latlon", "lonlat"):
@@ -177,7 +178,10 @@ def read_positions(
     if system.in_degrees and source.kind != "shapes":
         x, y = _unswapped(rows, x, y)
     elif not system.in_degrees and fit and known.any():
-        rows.warn(f"the coordinates look like degrees, not {system.name}; try --crs EPSG:4326")
+        rows.warn(
+            f"the coordinates look like degrees, not {system.name}; try --crs EPSG:4326",
+            Doubt.GEOMETRY,
+        )
     return _on_earth(rows, Positions(x, y, True, system, polygons), system)
 
 
@@ -289,6 +293,7 @@ def _on_earth(rows: Rows, read: Positions, system: ReferenceSystem) -> Positions
     if (foreign := system.is_foreign(lon, lat)).any():
         rows.warn(
             f"{counted(int(foreign.sum()), 'position')} outside the area that {system.name} is "
-            f"made for ({rows.where(foreign)}); check --crs"
+            f"made for ({rows.where(foreign)}); check --crs",
+            Doubt.GEOMETRY,
         )
     return Positions(lon, lat, True, system, polygons)

@@ -42,7 +42,8 @@ class ReferenceSystem:
         if not usable:
             raise InputError(
                 f"{source}: {quoted(name)} is not a known system of map coordinates; "
-                "give --crs a code such as EPSG:2154"
+                "give --crs a code such as EPSG:2154",
+                about=source,
             )
         self.name, self.in_degrees = self._crs.name, self._crs.is_geographic
 

@@ -54,9 +54,13 @@ def check_selection(settings: StationSettings) -> None:
     """Refuse options that make sense only together."""
     measured = settings.within is not None or settings.nearest is not None
     if measured and settings.near is None:
-        raise InputError("--within and --nearest measure from a point; add --near LAT,LON")
+        raise InputError(
+            "--within and --nearest measure from a point; add --near LAT,LON", about="--within"
+        )
     if settings.near is not None and not measured:
-        raise InputError("--near needs a distance or a number; add --within 1km or --nearest 50")
+        raise InputError(
+            "--near needs a distance or a number; add --within 1km or --nearest 50", about="--near"
+        )
 
 
 def conditions(table: Table, where: Sequence[str]) -> list[Condition]:
@@ -81,7 +85,8 @@ def keep_matching(rows: Rows, tests: Sequence[Condition]) -> None:
             present = dict.fromkeys(as_names(rows.cells[test.column][rows.kept]))
             raise InputError(
                 f"--where leaves no row of {rows.table.path}; "
-                f"{rows.table.header[test.column]} holds {some(map(quoted, present), 10)}"
+                f"{rows.table.header[test.column]} holds {some(map(quoted, present), 10)}",
+                about="--where",
             )
         rows.kept = kept
     if tests:
@@ -106,7 +111,8 @@ def keep_by_place(
             raise InputError(
                 f"--bbox holds no station of {rows.table.path}. Give WEST,SOUTH,EAST,NORTH; the "
                 f"stations span {x.min():.8g},{y.min():.8g},{x.max():.8g},{y.max():.8g}"
-                + ("" if geographic else " in metres (add --crs to select by degrees)")
+                + ("" if geographic else " in metres (add --crs to select by degrees)"),
+                about="--bbox",
             )
         rows.kept = inside
         rows.note(f"--bbox keeps {counted(int(inside.sum()), 'row')}")
@@ -118,7 +124,9 @@ def _in_box(x: Floats, y: Floats, box: Sequence[float], geographic: bool) -> Mas
     west, south, east, north = box
     across_date_line = geographic and west > east
     if across_date_line and west - east < 180:
-        raise InputError("--bbox has its west edge east of its east; give WEST,SOUTH,EAST,NORTH")
+        raise InputError(
+            "--bbox has its west edge east of its east; give WEST,SOUTH,EAST,NORTH", about="--bbox"
+        )
     between = (x >= west) | (x <= east) if across_date_line else (x >= west) & (x <= east)
     if geographic and east > 180:
         between |= x + 360 <= east
@@ -136,7 +144,9 @@ def _keep_near(
 ) -> None:
     like_degrees = abs(near[0]) <= 90 and abs(near[1]) <= 360
     if geographic and not like_degrees:
-        raise InputError(f"--near {near[0]:g},{near[1]:g} is no place; give LAT,LON in degrees")
+        raise InputError(
+            f"--near {near[0]:g},{near[1]:g} is no place; give LAT,LON in degrees", about="--near"
+        )
     candidates = np.flatnonzero(rows.kept)
     centre = (near[1], near[0]) if geographic else near
     # To the millimetre, so that ties fall in the list's order on every machine.

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...game.arrays import Floats, Ints, Mask
 from ...game.errors import InputError
+from ..settings.effects import no_effect
 from ..settings.inputs import DEFAULT_RADIUS, MAX_STATIONS, StationSettings
 from ..sites import Sites
 from ..tables.columns import (
@@ -19,7 +20,7 @@ from ..tables.columns import (
     unit_of,
     words,
 )
-from ..tables.findings import Findings, counted, quoted, some
+from ..tables.findings import Doubt, Findings, counted, quoted, some
 from ..tables.formats.opening import open_table
 from ..tables.quantities import DEGREES, LENGTHS, is_blank, numbers
 from ..tables.table import MAX_ROWS, Rows, Table, as_names, made_unique
@@ -236,7 +237,7 @@ def _capped(rows: Rows, radii: Floats, round_ones: Mask, cap: float | None) -> F
         return radii
     over = round_ones & (radii > cap)
     if not round_ones.any():
-        rows.warn("--max-radius has no effect, as every station has a polygon")
+        rows.warn(no_effect("max_radius", because="every station has a polygon"), Doubt.GEOMETRY)
     else:
         rows.note(
             f"--max-radius cuts {over.sum():,} of {round_ones.sum():,} radii to {cap:,.10g} m"

@@ -2,12 +2,12 @@
 
 from pydantic import Field
 
-from .demand import REQUEST_RULES
 from .section import Section
 
 _WAKES = {"robr": 0, "rrbr": 0, "ssa": 300, "dsa": 94, "meanfield": 60}
 DEFAULT_WAKES = 100
 BUILT_IN_RULES = tuple(_WAKES)
+ANNEALING_RULES = tuple(rule for rule, wakes in _WAKES.items() if wakes)
 
 
 class AnnealingSettings(Section):
@@ -42,13 +42,3 @@ class AnnealingSettings(Section):
         """Return how many wake-ups a station spends annealing under this rule."""
         default = _WAKES.get(rule, DEFAULT_WAKES)
         return default and (self.anneal_wakes or default)
-
-    def unused(self, rule: str) -> list[str]:
-        """Return a warning for each setting that has been changed, and that this rule ignores."""
-        if rule not in _WAKES and rule not in REQUEST_RULES:
-            return []
-        return [
-            f"--{name.replace('_', '-')} has no effect under the rule {rule}"
-            for name in self.model_dump(exclude_defaults=True)
-            if not (_WAKES.get(rule) and name.startswith(("anneal_", f"{rule}_")))
-        ]

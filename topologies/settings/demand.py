@@ -77,16 +77,3 @@ class DemandSettings(Section):
     def log(self) -> Path | None:
         """The log file, if the requests come from one."""
         return self.requests if isinstance(self.requests, Path) else None
-
-    def unused(self) -> list[str]:
-        """Return a warning for each setting that has been changed, and that has no effect."""
-        warnings = []
-        for name in self.model_dump(exclude_defaults=True, exclude={"requests"}):
-            needs = None if self.requests else "--requests"
-            if name.startswith("shot_") and self.requests != "shot-noise":
-                needs = "--requests shot-noise"
-            elif name == "request_columns" and self.log is None:
-                needs = "a log in --requests"
-            if needs:
-                warnings.append(f"--{name.replace('_', '-')} has no effect without {needs}")
-        return warnings

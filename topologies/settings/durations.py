@@ -97,17 +97,6 @@ def parse_delay(
     return _measured([f"{each:.6g}" for each in seconds], text)
 
 
-def split_values(listed: str) -> list[str]:
-    """Split at `;`, or else at each comma that isn't part of a delay."""
-    pieces = iter(listed.split(";" if ";" in listed else ","))
-    values = []
-    for piece in filter(None, map(str.strip, pieces)):
-        if "," not in piece and piece.lower().partition(":")[0] in TWO_PARAMETER_DELAYS:
-            piece += "," + next(pieces, "").strip()
-        values.append(piece)
-    return values
-
-
 def _measured(parts: list[str], text: str) -> Delay:
     if len(parts) > MOST_MEASURED:
         raise ValueError(f"list at most {MOST_MEASURED:,} delays, or give them as file:PATH")

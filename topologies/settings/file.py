@@ -17,8 +17,10 @@ from ..tables.frames import is_stored_frame
 from ..tables.text import read_text, stored_bytes
 from .demand import generator_named
 from .durations import names_file, parse_delay
+from .effects import LAYOUT_ONLY
 from .schema import SECTION_OF, SECTIONS, EventSettings, LinkFaults, Partition, Settings
 from .section import Section
+from .spelling import option_name
 
 BUNDLED = Path(__file__).parents[1] / "bundled"
 _NESTED_TABLES: dict[str, type[Section]] = {
@@ -32,7 +34,7 @@ _TOML_HINTS = {
     r"\\": "Write a path with / instead of \\, or put it in 'single quotes'.",
     r"=\s*-?\d+,\d": "Write numbers with a decimal point, and no thousands separator.",
 }
-_LAYOUT = ("layout", "count", "density", "spacing", "layout_seed")
+_LAYOUT = ("layout", *LAYOUT_ONLY)
 _INPUT_FILES = [
     (section, name)
     for section, model in SECTIONS.items()
@@ -91,7 +93,7 @@ def validate(tables: Mapping[str, Any], overrides: Mapping[str, object], source:
     try:
         return Settings.model_validate(merged)
     except ValidationError as error:
-        raise InputError(_explain(error.errors()[0], source, overrides)) from None
+        raise _explained(error.errors()[0], source, overrides) from None
 
 
 def tables_of(settings: Settings) -> dict[str, Any]:
@@ -169,7 +171,7 @@ def _with_delays_read(
         return parse_delay(given, folder, **reading)
     except (ValueError, OSError) as error:
         key = name.replace("_", "-") if where == "--" else name
-        raise InputError(f"{where}{key}: {str(error).rstrip('.')}.") from None
+        raise InputError(f"{where}{key}: {str(error).rstrip('.')}.", about=where + key) from None
 
 
 def _copy(original: Path, copy: Path) -> None:
@@ -216,21 +218,21 @@ def _toml_hint(text: str, error: tomllib.TOMLDecodeError) -> str:
     return 'Write one `key = value` on a line, with text in straight quotes, as in wake = "1s".'
 
 
-def _explain(error: ErrorDetails, source: str, overrides: Mapping[str, object]) -> str:
+def _explained(error: ErrorDetails, source: str, overrides: Mapping[str, object]) -> InputError:
     location = error["loc"]
     words = [part for part in location if isinstance(part, str)]
     if len(words) > 1 and words[0] in SECTIONS and overrides.get(words[1]) is not None:
-        where = f"--{words[1].replace('_', '-')}"
+        where = option_name(words[1])
     else:
         path = "".join(f"[{p + 1}]" if isinstance(p, int) else f".{p}" for p in location)
         where = f"{source}: {path.lstrip('.')}"
     if error["type"] == "extra_forbidden":
-        return f"{where} is not a known key.{_hint_for_key(words)}"
+        return InputError(f"{where} is not a known key.{_hint_for_key(words)}", about=where)
     if error["type"] == "missing":
-        return f"{where} is missing."
+        return InputError(f"{where} is missing.", about=where)
     problem = error["msg"].removeprefix("Value error, ").replace("Input should", "it must", 1)
     given = "" if isinstance(error["input"], Mapping) else f" is {str(error['input'])[:80]!r}"
-    return f"{where}{given}: {problem.rstrip('.')}."
+    return InputError(f"{where}{given}: {problem.rstrip('.')}.", about=where)
 
 
 def _hint_for_key(words: list[str]) -> str:

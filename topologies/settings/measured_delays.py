@@ -10,7 +10,7 @@ import numpy as np
 from ...game.arrays import Floats
 from ...game.errors import InputError
 from ..tables.columns import key, words
-from ..tables.findings import Findings, quoted
+from ..tables.findings import Doubt, Findings, quoted
 from ..tables.formats.contents import contents_of
 from ..tables.formats.opening import open_table
 from ..tables.quantities import is_blank, numbers
@@ -107,7 +107,7 @@ def _seconds(table: Table, column: int, unit: str | None, named: str) -> Floats:
     answered = ~is_blank(cells) & np.array([c.lower() not in _LOST for c in cells.tolist()])
     seconds = numbers(rows, column, _UNITS, _UNITS[unit] if unit else np.nan)
     # A delay has nowhere to show a warning, so this guess of the table reader's is refused.
-    if any(re.search(r"\d,\d{3}[^']*' is read as", line) for line in rows.findings.warnings):
+    if Doubt.THOUSANDS_COMMA in rows.findings.doubts:
         raise InputError(
             f"{table.path}: a comma in {title} could be a decimal mark or a thousands separator; "
             "give --decimal point or --decimal comma"

@@ -4,6 +4,8 @@ from typing import Literal, get_args, get_origin
 
 from pydantic import BaseModel, ConfigDict, ValidationInfo, field_validator
 
+from .spelling import truth
+
 
 class Section(BaseModel):
     """A table of a scenario file. Each field's description is the help text of its option."""
@@ -24,6 +26,8 @@ class Section(BaseModel):
         kinds: tuple[object, ...] = (annotation, *get_args(annotation))
         if isinstance(value, bool) and bool not in kinds:
             raise ValueError("this takes a value, not true or false")
+        if isinstance(value, str) and bool in kinds and truth(value) is not None:
+            return truth(value)
         if isinstance(value, str) and any(get_origin(kind) is Literal for kind in kinds):
             return value.strip().lower()
         return value

@@ -84,7 +84,8 @@ class Columns:
             if role not in roles:
                 raise InputError(
                     f"{option}: {quoted(role)} is not a role. Give ROLE=COLUMN, where ROLE is "
-                    f"one of {', '.join(roles)}"
+                    f"one of {', '.join(roles)}",
+                    about=option,
                 )
             self.given[role] = name
 
@@ -158,7 +159,8 @@ def column_named(table: Table, name: str, option: str) -> int:
     if name.isdecimal() and 1 <= int(name) <= len(table.header):
         return int(name) - 1
     raise InputError(
-        f"{option}: {table.path} has no column {quoted(name)}; {table.describe_columns()}"
+        f"{option}: {table.path} has no column {quoted(name)}; {table.describe_columns()}",
+        about=option,
     )
 
 

@@ -5,6 +5,7 @@ The helpers at the end word counts, lists and users' own text for any message.
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from enum import Enum, auto
 from itertools import islice
 
 
@@ -19,6 +20,15 @@ class SkippedRow:
     """What `line` counts: lines of text, rows of a sheet or items of JSON."""
 
 
+class Doubt(Enum):
+    """The kinds of warning that other code acts on."""
+
+    GEOMETRY = auto()
+    """The coordinates' system or the radii may be wrong, which can make the geometry fail."""
+    THOUSANDS_COMMA = auto()
+    """A comma is read as a thousands separator, though it could be a decimal mark."""
+
+
 @dataclass
 class Findings:
     """Notes say what was read and assumed; warnings say what is probably not meant."""
@@ -26,6 +36,14 @@ class Findings:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     skipped: list[SkippedRow] = field(default_factory=list)
+    doubts: dict[Doubt, list[str]] = field(default_factory=dict)
+    """Those of the warnings that have a kind."""
+
+    def warn(self, text: str, kind: Doubt | None = None) -> None:
+        """Add a warning."""
+        self.warnings.append(text)
+        if kind is not None:
+            self.doubts.setdefault(kind, []).append(text)
 
 
 def counted(number: int, noun: str) -> str:

@@ -80,10 +80,10 @@ def frames_named() -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        if _PREFIX not in str(error):
-            raise
-        folder = re.escape(_folder().name + os.sep) + r"\w{16}."
-        raise InputError(re.sub(folder, "", str(error))) from None
+        if _folder.cache_info().currsize:  # or no data frame has been stored
+            folder = re.escape(_folder().name + os.sep) + r"\w{16}."
+            error.args = (re.sub(folder, "", str(error)),)
+        raise
 
 
 def frame_table(path: Path, lines: Iterator[str]) -> Table:

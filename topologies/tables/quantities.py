@@ -9,6 +9,7 @@ from contextlib import suppress
 import numpy as np
 
 from ...game.arrays import Floats, Mask
+from .findings import Doubt
 from .table import BLANKS, Rows, Texts
 
 LENGTHS = {
@@ -169,7 +170,10 @@ def _decimal_mark(rows: Rows, column: int, cells: Texts) -> str:
         # Thousands are likely where the column's other numbers are all whole and small.
         if written == "," or len(marked) < (cells != "").sum():
             value = amount(cells[first], {**LENGTHS, **SIZES, **COUNTS})
-            rows.warn(f"{rows.show(first, column)} is read as {value:g}; else give --decimal comma")
+            rows.warn(
+                f"{rows.show(first, column)} is read as {value:g}; else give --decimal comma",
+                Doubt.THOUSANDS_COMMA if written == "," else None,
+            )
         return "."
     raise rows.error(
         first,

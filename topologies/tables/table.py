@@ -14,7 +14,7 @@ import numpy as np
 
 from ...game.arrays import Ints, Mask
 from ...game.errors import InputError
-from .findings import Findings, SkippedRow, counted, quoted, some
+from .findings import Doubt, Findings, SkippedRow, counted, quoted, some
 
 MAX_ROWS = 20_000_000
 SAMPLE_ROWS = 200
@@ -87,6 +87,8 @@ class Table:
     crs: str | None = None
     least_rows: int = 0
     """A lower bound that is known before the rows are read."""
+    is_log: bool = False
+    """Whether its format makes each row one request."""
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
@@ -188,9 +190,9 @@ class Rows:
         """Say what was read or assumed."""
         self.findings.notes.append(f"{self.table.path.name}: {text}")
 
-    def warn(self, text: str) -> None:
+    def warn(self, text: str, kind: Doubt | None = None) -> None:
         """Say what is probably not meant."""
-        self.findings.warnings.append(f"{self.table.path.name}: {text}")
+        self.findings.warn(f"{self.table.path.name}: {text}", kind)
 
     def error(self, row: int, text: str) -> InputError:
         """Return an error that points at a row."""

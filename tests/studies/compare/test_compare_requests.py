@@ -9,7 +9,6 @@ import cachefleet
 from cachefleet import InputError, compare, load_scenario, simulate
 from cachefleet.cli.main import main
 from cachefleet.studies.compare.fixed import hindsight
-from cachefleet.topologies.demand.stream import RequestStream
 
 RIVALS = ["multi-lru-one", "multi-lru-all", "qlru-lazy", "2lru-lazy", "sieve-lazy"]
 SHORT = {"requests": "zipf", "request_count": 300, "count": 4}
@@ -66,7 +65,7 @@ def test_on_zipf_a_fixed_placement_hits_as_often_as_its_hit_probability():
 @pytest.mark.parametrize("source", ["zipf", "shot-noise"])
 def test_hindsight_is_a_literal_greedy_on_the_stream(source):
     scenario = load_scenario("town", **SHORT | {"requests": source, "request_count": 150})
-    stream = RequestStream(scenario)
+    stream = scenario.new_stream()
     requests = [stream[number][:2] for number in range(150)]
     held = [set() for _ in scenario.ids]
 

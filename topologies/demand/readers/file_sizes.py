@@ -28,7 +28,8 @@ def with_drawn_sizes(
     if catalogue.sizes is not None:
         raise InputError(
             f"--size-variance draws sizes, but {path} has its own; leave it out, "
-            f"or ignore those with {option} size="
+            f"or ignore those with {option} size=",
+            about="--size-variance",
         )
     spread = math.log1p(settings.size_variance)
     # RandomState's stream is frozen, so hosts with different NumPy versions draw the same sizes.
@@ -50,7 +51,10 @@ def read_sizes(
     sizes = None if column is None else _sizes(rows, column, file_of_row, order, catalogue, strict)
     if sizes is None or column is None:
         if settings.size_unit is not None:
-            raise InputError(f"--size-unit: {rows.table.path} has no sizes; add {option} size=NAME")
+            raise InputError(
+                f"--size-unit: {rows.table.path} has no sizes; add {option} size=NAME",
+                about="--size-unit",
+            )
         return None
     scaled = sizes / _size_unit(rows, column, sizes, settings.size_unit)
     return None if (scaled == 1).all() else scaled

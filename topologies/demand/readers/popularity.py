@@ -10,6 +10,7 @@ from ....game.arrays import Floats, Ints
 from ....game.catalogue import Catalogue
 from ....game.errors import InputError
 from ...readers.influence import MUCH, check_weights
+from ...settings.effects import no_effect
 from ...settings.inputs import DEFAULT_FILES, MAX_FILES, CatalogueSettings, StationSettings
 from ...tables.columns import TOTALS, Columns, key, names, words
 from ...tables.findings import Findings, counted, percent, quoted, some
@@ -30,7 +31,10 @@ def build_catalogue(
     if settings.popularity is not None:
         catalogue = _read_catalogue(settings.popularity, settings, reading, findings)
     elif settings.popularity_columns or settings.size_unit is not None:
-        raise InputError("--popularity-columns and --size-unit describe a table; add --popularity")
+        raise InputError(
+            "--popularity-columns and --size-unit describe a table; add --popularity",
+            about="--popularity-columns",
+        )
     else:
         catalogue = Catalogue.zipf(settings.files or DEFAULT_FILES, settings.zipf)
     return with_drawn_sizes(catalogue, settings, settings.popularity, "--popularity-columns")
@@ -61,7 +65,7 @@ def _read_catalogue(
         raise InputError(f"{path}: the counts add up to {totals.sum():g}; {name_them(table)}")
     order = _most_popular(rows, totals, settings)
     if settings.zipf != 1:
-        rows.warn("--zipf has no effect, as this file gives the popularity")
+        rows.warn(no_effect("zipf", because="this file gives the popularity"))
     catalogue = Catalogue(
         weights=totals[order] / totals[order].sum(),
         names=None if labels is None else [labels[file] for file in order.tolist()],

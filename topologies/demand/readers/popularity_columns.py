@@ -91,7 +91,10 @@ def name_them(table: Table) -> str:
 def find_roles(table: Table, columns: Columns) -> Roles:
     """Choose the columns, or refuse a table that leaves the choice in doubt."""
     if columns.given.get("running_total") and "count" in columns.given:
-        raise InputError("--popularity-columns: give count= or running_total=, not both")
+        raise InputError(
+            "--popularity-columns: give count= or running_total=, not both",
+            about="--popularity-columns",
+        )
     count = columns.find(table, "running_total")
     if count is None:
         count = columns.find(table, "count", COUNT, suits=table.holds_numbers)
@@ -117,7 +120,7 @@ def find_roles(table: Table, columns: Columns) -> Roles:
         size,
         columns.find(table, "id", ID, suits=lambda column: column not in (name, count)),
         () if count is None else tuple(periods),
-        is_log="count" in columns.given or timed or table.kind.endswith("server's log"),
+        is_log="count" in columns.given or timed or table.is_log,
         has_times=bool(times),
     )
 

@@ -73,7 +73,9 @@ def date_order(columns: Columns) -> str | None:
     """Return the order of day, month and year, if the user has given it."""
     order = columns.given.get("dates", "").lower()
     if order and order not in ORDERS:
-        raise InputError(f"{OPTION}: dates= takes the order of day, month and year: {some(ORDERS)}")
+        raise InputError(
+            f"{OPTION}: dates= takes the order of day, month and year: {some(ORDERS)}", about=OPTION
+        )
     return order or None
 
 
@@ -90,7 +92,9 @@ def find_columns(table: Table, columns: Columns, prefer_metres: bool) -> LogColu
     taken += [size, user, *times]
     file = _file(table, columns, taken)
     if file in (user, size, *times):
-        raise InputError(f"{OPTION}: {table.header[file]} can't be the file and something else too")
+        raise InputError(
+            f"{OPTION}: {table.header[file]} can't be the file and something else too", about=OPTION
+        )
     identity = columns.find(table, "id", usual.ID, suits=lambda c: c not in (*taken, file))
     found = LogColumns(file, identity, times, user, size, place)
     _check_counts(table, columns, found)

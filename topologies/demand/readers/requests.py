@@ -125,7 +125,9 @@ def _positions(
     try:
         positions = beside_sites(rows, source, sites, system, reading.strict)
     except InputError as error:
-        raise InputError(f"{error}; or ignore the positions with {OPTION} lat=") from None
+        raise InputError(
+            f"{error}; or ignore the positions with {OPTION} lat=", about=error.about
+        ) from None
     if reading.users is not None:
         rows.warn("the requests come from the log's own positions, and not from those of --users")
     return positions

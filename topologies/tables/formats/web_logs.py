@@ -20,7 +20,7 @@ def is_web_log(head: str) -> bool:
 
 def web_log_table(path: Path, lines: Iterable[str]) -> Table:
     """Return the requests that a cache could have served, with their times in ISO 8601."""
-    table = Table(path, "a web server's log", _HEADER, _requests(lines))
+    table = Table(path, "a web server's log", _HEADER, _requests(lines), is_log=True)
     table.notes.append("only GET requests with a status under 400 are counted")
     return table
 
