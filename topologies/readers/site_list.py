@@ -151,8 +151,8 @@ def _number_columns(table: Table, columns: Columns) -> dict[str, int | None]:
             continue
         option = f"--columns {role}=NAME"
         others = [c for c in matches(table.header, usual, units) if c != chosen]
-        if chosen is not None and (rivals := list(filter(table.holds_numbers, others))):
-            table.notes.append(f"{some(table.header[c] for c in rivals)} not used ({option})")
+        if chosen is not None and (unused := list(filter(table.holds_numbers, others))):
+            table.notes.append(f"{some(table.header[c] for c in unused)} not used ({option})")
         if chosen is None and (unread := columns.find(table, role, inner=inner)) is not None:
             example = quoted(table.stated(unread)[0])
             table.warnings.append(

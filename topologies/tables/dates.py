@@ -1,7 +1,8 @@
-"""One date or time of day, as programs and people write them."""
+"""Dates and times of day, as programs and people write them. No other module reads one."""
 
 import math
 import re
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta
 from functools import lru_cache
@@ -10,7 +11,12 @@ SECOND = 1e6
 """Times are whole microseconds, which a float holds exactly for any date of interest."""
 DAY = 86_400 * SECOND
 ORDERS = ("dmy", "mdy", "ymd")
-MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+
+NUMERIC_DATE = re.compile(r"\d{4}-\d\d-\d\d|\d\d?[./]\d\d?[./]\d{4}")
+"""A date that no file's name or count is likely to look like."""
+UNIX_TIME = re.compile(r"(?:[6-9]\d{8}|[12]\d{9})(?:\d{3}){0,3}(?:\.\d+)?")
+"""From 1989 to 2065, in seconds, milliseconds, microseconds or nanoseconds."""
 
 _EPOCH = datetime(1970, 1, 1)
 _UTC_EPOCH = _EPOCH.replace(tzinfo=UTC)
@@ -25,6 +31,7 @@ _CLOCK = re.compile(
     rf"\s*(?:({'|'.join(_ZONES)})\b)?\s*(?:([-+])(\d\d?):?(\d\d)?(?!\d)(?: [a-z]{{3,4}}$)?)?"
 )
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(?:st|nd|rd|th)\b|(?<=\d)t$")
+_MONTH_ALONE = re.compile(r"(?:(\d{4})\W*)?([A-Za-z]{3,9})\W*(\d{4}|\d\d)?")
 _COMPACT = re.compile(r"((?:19|20)\d\d)(0[1-9]|1[0-2])([0-2]\d|3[01])(?:[t_ ]?((?:\d\d){1,3}))?")
 
 
@@ -49,6 +56,18 @@ def moment(text: str, order: str) -> tuple[float, bool]:
     return day + _since_midnight(found), bool(found[5] or found[6])
 
 
+def in_iso_form(text: str) -> str:
+    """Rewrite a web server's time, such as `01/Mar/2024:10:00:01 -0400`. Other text stays."""
+    found = _CLOCK.search(text)
+    if found is None or not found[3] or not text[3:6].isalpha() or found.end() < len(text):
+        return text
+    day = _midnight(f"{text[: found.start()]} {text[found.end() :]}".lower(), ORDERS[0])
+    if math.isnan(day):
+        return text
+    offset = f"{found[6]}{found[7]}:{found[8] or '00'}" if found[6] else ""
+    return f"{(_EPOCH + day * _MICROSECOND).date()}T{found[1]}:{found[2]}:{found[3]}{offset}"
+
+
 def time_of_day(text: str) -> float:
     """Return the time since midnight, or NaN unless the text is a time with no date."""
     # A spreadsheet keeps such a time on its day zero.
@@ -69,6 +88,38 @@ def is_compact(text: str) -> bool:
     return _COMPACT.fullmatch(text) is not None and "1990" <= text[:4] <= "2040"
 
 
+def time_ranks(cells: Sequence[str]) -> Iterator[list[int]]:
+    """Yield each cell's rank in time, for each way in which the cells can be read.
+
+    They may also name periods, such as `Mar 2024` or `2024-W09`, or be plain numbers.
+    """
+    distinct = list(dict.fromkeys(cells))
+    readings = [[_sort_key(cell, order) for cell in distinct] for order in ORDERS]
+    read = [sum(map(bool, each)) for each in readings]
+    keys: list[list[tuple[float, ...]]] = []
+    if 2 * max(read) > len(distinct):
+        keys = [each for each, count in zip(readings, read, strict=True) if count == max(read)]
+    elif not any(re.search(r"[^\W\d]{3}", cell) for cell in cells[:20]):  # or unknown months
+        keys = [[tuple(map(int, re.findall(r"\d{1,20}", cell))) for cell in distinct]]
+    for each in keys:
+        ranks = {key: rank for rank, key in enumerate(sorted(set(each)))}
+        rank_of = {cell: ranks[key] for cell, key in zip(distinct, each, strict=True)}
+        yield [rank_of[cell] for cell in cells]
+
+
+def _sort_key(text: str, order: str) -> tuple[float, ...]:
+    """Return a date's time and any numbers that follow it, as in `10h30`; or nothing if unread."""
+    rest = ""
+    if month := _MONTH_ALONE.fullmatch(text):
+        text = f"1 {month[2]} {month[1] or month[3] or 2000}"
+    elif re.fullmatch(r"\d\d?\W*[A-Za-z]{3,9}", text):
+        text += " 2000"
+    elif ":" not in text and (day := re.match(r"\d+[-./]\d+[-./]\d+", text)):
+        text, rest = day[0], text[day.end() :]
+    time = moment(text, order)[0]
+    return (time, *map(int, re.findall(r"\d{1,20}", rest))) if math.isfinite(time) else ()
+
+
 def _since_midnight(found: re.Match[str]) -> float:
     hour, minute, second, half, zone, sign, zone_hours, zone_minutes = found.groups()
     hours, seconds = int(hour), float((second or "0").replace(",", "."))
@@ -87,14 +138,14 @@ def _midnight(text: str, order: str) -> float:
     parts = re.findall(r"\d+|[^\W\d]+", _WEEKDAY.sub("", text.strip()))
     if len(parts) != 3:
         return math.nan
-    named = [place for place, part in enumerate(parts) if part[:3] in MONTHS]
+    named = [place for place, part in enumerate(parts) if part[:3] in _MONTHS]
     if len(parts[0]) == 4 and parts[0].isdecimal():
         order = "ymd"
     elif named:
         order = "mdy" if named == [0] else "dmy"
     year, month, day = (parts[order.index(letter)] for letter in "ymd")
     try:
-        number = MONTHS.index(month[:3]) + 1 if named else int(month)
+        number = _MONTHS.index(month[:3]) + 1 if named else int(month)
         century = {2: 1900 if year >= "69" else 2000, 4: 0}[len(year)]
         return (date(century + int(year), number, int(day)) - _EPOCH.date()).days * DAY
     except (ValueError, KeyError, OverflowError):

@@ -194,7 +194,11 @@ def _guess_code_page(data: bytes) -> str:
 
 
 def _is_korean(text: str) -> bool:
-    """Chinese read as Korean gives random syllables, of which few end in a vowel."""
+    """Say whether text that was decoded as Korean really is Korean.
+
+    Chinese bytes decode as Korean too, but into arbitrary syllables. In real Korean over a quarter
+    of the syllables have no final consonant, which is true of far fewer arbitrary ones.
+    """
     finals = [(ord(character) - 0xAC00) % 28 for character in text if "가" <= character <= "힣"]
     return 4 * finals.count(0) > len(finals)
 

@@ -18,8 +18,9 @@ from ...tables.formats.opening import open_table
 from ...tables.quantities import COUNTS, numbers
 from ...tables.table import BLANKS, MAX_ROWS, Rows
 from .file_sizes import read_sizes, with_drawn_sizes
-from .popularity_columns import COUNT, ROLES, Roles, find_roles, header_score, name_them
+from .popularity_columns import ROLES, Roles, find_roles, header_score, name_them
 from .repeats import file_totals, group_rows
+from .vocabulary import COUNT
 
 _NO_FILE = {*TOTALS, *names("other others unknown not_set undefined sonstige autres otros")}
 

@@ -6,45 +6,28 @@ from dataclasses import dataclass
 
 from ....game.errors import InputError
 from ...tables.columns import Columns, key, matches, names, words
+from ...tables.dates import NUMERIC_DATE, UNIX_TIME
 from ...tables.findings import some
 from ...tables.quantities import SIZES
 from ...tables.table import Table, is_numeric
+from .vocabulary import (
+    ATTRIBUTES,
+    COUNT,
+    FILE,
+    ID,
+    NAME,
+    PERIOD_WORDS,
+    SIZE,
+    TIME,
+    USER,
+    distinct,
+    file_column,
+    repeats,
+)
 
 ROLES = ("name", "count", "running_total", "size", "id")
 
-_THINGS = "file content object item video movie book track song article page asset product resource"
-NAME = names(
-    f"name file_name title {_THINGS} url uri path request_uri key "
-    f"{' '.join(f'{thing}_name {thing}_title' for thing in _THINGS.split())} "
-    "nom titre fichier titel datei nombre título archivo nome titolo nazwa название 名称"
-)
-ID = names(f"{' '.join(f'{thing}_id' for thing in _THINGS.split())} obj_id id")
-BLOCK = names("lbn lba block block_id block_number obj")
-_EVENTS = "request hit view page_view play download access visit stream click rating vote"
-COUNT = names(
-    "count counts popularity weight probability frequency freq demand "
-    + " ".join(
-        f"{event}s {event}_count {event}s_count num_{event}s n_{event}s total_{event}s "
-        f"number_of_{event}s"
-        for event in _EVENTS.split()
-    )
-    + " anzahl aufrufe abrufe häufigkeit vues requêtes popularité visitas peticiones "
-    "просмотры количество 次数 share prob total n"
-)
-SIZE = names(
-    "size file_size object_size obj_size content_length bytes taille größe groesse tamaño "
-    "tamanho dimensione размер"
-)
-TIME = names("timestamp time datetime date ts request_time zeit datum horodatage fecha")
-_PERIODS = {*TIME, *names("day week month year snapshot period tag jour dia")}
-_WHO = names("user user_id client client_id client_ip ip session session_id")
-# These describe a request or a file, and neither name nor count it.
-ATTRIBUTES = set(
-    names("op opcode operation method verb rw type status response protocol version ttl")
-)
 _NOT_COUNTS = ATTRIBUTES | set(names("id rank year index price duration runtime rating"))
-_DATE = re.compile(r"\d{4}-\d\d-\d\d|\d\d?[./]\d\d?[./]\d{4}")
-_UNIX_TIME = re.compile(r"(?:[6-9]\d{8}|[12]\d{9})(?:\d{3}){0,3}(?:\.\d+)?")
 _FEW_VALUES = 12
 
 
@@ -74,7 +57,7 @@ def header_score(row: Sequence[str]) -> int:
     """Score a row as the header of a popularity table or a log."""
     if len(row) > 2000 or (len(row) < 4 and any(map(is_numeric, row))):
         return 0
-    if any(cell.startswith("/") or _DATE.match(cell) for cell in row[:2]):
+    if any(cell.startswith("/") or NUMERIC_DATE.match(cell) for cell in row[:2]):
         return 0
     kinds = (NAME + ID, COUNT, TIME)
     return sum(bool(matches(row, usual)) for usual in kinds)
@@ -99,9 +82,9 @@ def find_roles(table: Table, columns: Columns) -> Roles:
     if count is None:
         count = columns.find(table, "count", COUNT, suits=table.holds_numbers)
     size = columns.find_numbers(table, "size", SIZE, SIZES)
-    name = _usual_name(table, columns, count)
+    name = file_column(table, columns, "name", FILE, lambda column: column != count)
     times = [c for c in range(len(table.header)) if c not in (name, count) and _is_time(table, c)]
-    taken = (name, count, size, *times, *matches(table.header, _WHO))
+    taken = (name, count, size, *times, *matches(table.header, USER))
     rest = [c for c in range(len(table.header)) if table.sampled(c) and c not in taken]
     if name is None and "name" not in columns.given:
         name = _name_by_values(table, rest, count is not None)
@@ -112,7 +95,7 @@ def find_roles(table: Table, columns: Columns) -> Roles:
     if name is None and count is None:
         raise InputError(f"{table.path}: a log needs names; {name_them(table)}")
     timed = bool(times) and not numeric and name is not None and key(table.header[name]) != "id"
-    periods = [c for c, title in enumerate(table.header) if _PERIODS & set(words(title))]
+    periods = [c for c, title in enumerate(table.header) if PERIOD_WORDS & set(words(title))]
     periods = [c for c in dict.fromkeys(times + periods) if c not in (name, count, size)]
     return Roles(
         name,
@@ -123,14 +106,6 @@ def find_roles(table: Table, columns: Columns) -> Roles:
         is_log="count" in columns.given or timed or table.is_log,
         has_times=bool(times),
     )
-
-
-def _distinct(table: Table, column: int) -> int:
-    return len(set(table.sampled(column)))
-
-
-def repeats(table: Table, column: int) -> bool:
-    return _distinct(table, column) < len(table.sampled(column))
 
 
 def _only_rises(table: Table, column: int) -> bool:
@@ -144,25 +119,11 @@ def _only_rises(table: Table, column: int) -> bool:
 
 def _is_time(table: Table, column: int) -> bool:
     cells = table.sampled(column)
-    if matches([table.header[column]], TIME) or (cells and _DATE.match(cells[0])):
+    if matches([table.header[column]], TIME) or (cells and NUMERIC_DATE.match(cells[0])):
         return True
-    if len(cells) < 3 or not all(map(_UNIX_TIME.fullmatch, cells)):
+    if len(cells) < 3 or not all(map(UNIX_TIME.fullmatch, cells)):
         return False
     return _only_rises(table, column) and float(cells[-1]) < 1.05 * float(cells[0])
-
-
-def _usual_name(table: Table, columns: Columns, count: int | None) -> int | None:
-    """Return the column that is called as names are, unless only a later one tells rows apart."""
-    for least in (2, 1):
-        found = columns.find(
-            table,
-            "name",
-            NAME + ID + BLOCK,
-            suits=lambda column: column != count and _distinct(table, column) >= least,  # noqa: B023
-        )
-        if found is not None:
-            return found
-    return None
 
 
 def _name_by_values(table: Table, rest: list[int], counted: bool) -> int | None:
@@ -172,14 +133,14 @@ def _name_by_values(table: Table, rest: list[int], counted: bool) -> int | None:
     if len(wordy) == 1:
         name = wordy[0]
         # A few short codes, beside numbers that vary more, may be operations on numbered files.
-        codes = _distinct(table, name) <= _FEW_VALUES and repeats(table, name)
+        codes = distinct(table, name) <= _FEW_VALUES and repeats(table, name)
         codes = codes and not any(re.search(r"[/.]", cell) for cell in table.sampled(name))
-        rivals = [
+        others = [
             column
             for column in rest
-            if _distinct(table, column) > _distinct(table, name) and not _only_rises(table, column)
+            if distinct(table, column) > distinct(table, name) and not _only_rises(table, column)
         ]
-        if not (codes and rivals):
+        if not (codes and others):
             return name
     elif wordy or counted or not rest:
         return None
@@ -210,7 +171,9 @@ def _count_by_values(
         unused = some(table.header[column] for column in numeric)
         text = f"{unused} not taken as counts (--popularity-columns count=NAME)"
         # Rows with a time of day are requests. Others may well be totals for a day or a place.
-        clocked = any(not _DATE.fullmatch(cell) for c in times for cell in table.sampled(c)[:1])
+        clocked = any(
+            not NUMERIC_DATE.fullmatch(cell) for c in times for cell in table.sampled(c)[:1]
+        )
         if clocked:
             table.notes.append(text)
         else:

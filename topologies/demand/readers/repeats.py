@@ -1,13 +1,12 @@
 """Rows that belong to one file: which they are, and whether their counts add up."""
 
-import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 
 from ....game.arrays import Floats, Ints
 from ...tables.columns import Columns, key, words
-from ...tables.dates import MONTHS
+from ...tables.dates import time_ranks
 from ...tables.findings import counted
 from ...tables.quantities import is_blank
 from ...tables.table import Rows, as_names, made_unique
@@ -18,7 +17,6 @@ _LEAST_RISES = 3
 # Published totals do fall now and then, when false views are struck off.
 _RISING_SHARE = 0.9
 _ADDRESSES = {"url", "uri", "path", "key", "file", "filename"}
-_MONTH = re.compile("|".join(MONTHS), re.IGNORECASE)
 
 
 def group_rows(
@@ -141,9 +139,9 @@ def _rises(rows: Rows, roles: Roles, files: Ints, counts: Floats) -> tuple[int, 
         return up if up >= _RISING_SHARE * np.count_nonzero(steps) else 0
 
     found = [
-        rises(moments)
+        rises(np.array(moments))
         for column in roles.times
-        for moments in _time_orders(rows.cells[column][rows.kept][chosen].tolist())
+        for moments in time_ranks(rows.cells[column][rows.kept][chosen].tolist())
     ]
     if known := [number for number in found if number is not None]:
         return max(known), True
@@ -152,37 +150,3 @@ def _rises(rows: Rows, roles: Roles, files: Ints, counts: Floats) -> tuple[int, 
         return 0, False
     number = max(rises(chosen) or 0, rises(-chosen) or 0)
     return (number if number >= _LEAST_RISES else 0), False
-
-
-def _year_first(cell: str) -> str:
-    """Rewrite `1 Mar 2024 10:00` or `Mar 1, 2024` as numbers, the largest unit first."""
-    month, clock = _MONTH.search(cell), re.search(r"\d\d?:\d.*?(?= \d{4}$|$)", cell)
-    if month is None:
-        return cell
-    numbers = re.findall(r"\d+", cell.replace(clock[0], "") if clock else cell)
-    numbers.reverse()  # a year of two digits comes last
-    year, *day = sorted(numbers, key=lambda number: len(number) != 4) or ["0"]
-    parts = (year.zfill(4), str(MONTHS.index(month[0].lower()) + 1), *day)
-    return " ".join((*parts, *re.findall(r"\d+", clock[0] if clock else "")))
-
-
-def _time_orders(cells: list[str]) -> Iterator[Ints]:
-    """Yield each cell's rank in time, for each way in which its date can be read."""
-    if _MONTH.search(cells[0]):
-        numbered = {cell: _year_first(cell) for cell in set(cells)}
-        cells = [numbered[cell] for cell in cells]
-    if any(re.search(r"[^\W\d]{3}", re.sub("UTC|GMT", "", cell)) for cell in cells[:20]):
-        return  # words that aren't English months
-    parts = {cell: [int(n) for n in re.findall(r"\d{1,20}", cell)] for cell in set(cells)}
-    orders = [(0, 1, 2)]
-    if re.match(r"\d\d?\D\d\d?\D\d{4}", cells[0]):
-        orders = [(2, 1, 0), (2, 0, 1)]
-    elif re.match(r"\d\d?[-./]\d\d?[-./]\d", cells[0]):
-        orders = [(0, 1, 2), (0, 2, 1), (2, 1, 0), (2, 0, 1)]
-    for order in orders:
-        moments = {
-            cell: (*(found[n] for n in order if n < len(found)), *found[3:])
-            for cell, found in parts.items()
-        }
-        ranks = {moment: rank for rank, moment in enumerate(sorted(set(moments.values())))}
-        yield np.array([ranks[moments[cell]] for cell in cells])

@@ -6,29 +6,30 @@ from dataclasses import dataclass
 
 from ....game.errors import InputError
 from ...readers.positions import Source, find_source
-from ...tables.columns import POSITION_ROLES, Columns, column_named, key, matches, names, words
+from ...tables.columns import POSITION_ROLES, Columns, column_named, key, matches, words
 from ...tables.dates import DAY, ORDERS, moment
 from ...tables.findings import some
 from ...tables.quantities import SIZES
 from ...tables.table import Table
-from . import popularity_columns as usual
+from . import popularity_columns
 from .request_times import UNITS, kind_of
+from .vocabulary import (
+    ATTRIBUTES,
+    COUNT,
+    ID,
+    LOG_DURATIONS,
+    LOG_FILE,
+    LOG_TIME,
+    LOG_TIME_WORDS,
+    LOG_USER,
+    SIZE,
+    file_column,
+    repeats,
+)
 
 ROLES = ("time", "file", "user", "size", *POSITION_ROLES, "id", "dates")
 OPTION = "--request-columns"
 
-# A bare `name` may well be the user's.
-_FILE = (*usual.NAME[1:], *usual.ID[:-1], *usual.BLOCK, *names("cs_uri_stem request_url name id"))
-_TIME = (*usual.TIME, *names("t unix_time epoch event_time time_local arrival arrival_time when"))
-_TIME_WORDS = {*usual.TIME, *names("at created heure uhrzeit hora")}
-_DURATIONS = set(names("request_time"))
-# `host` is the client in old logs and the server in new ones, so every other name beats it.
-_USER = names(
-    "user_id user uid user_name client_id client subscriber subscriber_id customer customer_id "
-    "viewer viewer_id visitor visitor_id device_id ue ue_id imsi client_ip c_ip remote_addr "
-    "remote_ip remote_host src_ip source_ip ip ip_address session_id session utilisateur benutzer "
-    "nutzer usuario utente пользователь 用户 host"
-)
 _LOG_LINE = re.compile(r"\d\d:\d\d:\d\d\S*\s+\S+\s")
 _ADDRESS = re.compile(r"(?:[A-Z]+ )?(?:/|\w+://)")
 
@@ -55,10 +56,10 @@ class LogColumns:
 
 def header_score(row: Sequence[str]) -> int:
     """Score a row as the header of a log."""
-    score = usual.header_score(row)
+    score = popularity_columns.header_score(row)
     if score or len(row) > 2000:
         return score
-    return 2 * (sum(bool(matches(row, kind)) for kind in (_FILE, _TIME, _USER)) > 1)
+    return 2 * (sum(bool(matches(row, kind)) for kind in (LOG_FILE, LOG_TIME, LOG_USER)) > 1)
 
 
 def name_them(table: Table) -> str:
@@ -86,8 +87,10 @@ def find_columns(table: Table, columns: Columns, prefer_metres: bool) -> LogColu
     named = [columns.find(table, role) for role in ("file", "user", "size")]
     place = _place(table, columns, prefer_metres)
     taken = [*named, *(place.columns if place else ())]
-    size = columns.find_numbers(table, "size", usual.SIZE, SIZES)
-    user = columns.find(table, "user", _USER, suits=lambda c: c not in taken and _filled(table, c))
+    size = columns.find_numbers(table, "size", SIZE, SIZES)
+    user = columns.find(
+        table, "user", LOG_USER, suits=lambda c: c not in taken and _filled(table, c)
+    )
     times = _times(table, columns, [*taken, size, user])
     taken += [size, user, *times]
     file = _file(table, columns, taken)
@@ -95,7 +98,7 @@ def find_columns(table: Table, columns: Columns, prefer_metres: bool) -> LogColu
         raise InputError(
             f"{OPTION}: {table.header[file]} can't be the file and something else too", about=OPTION
         )
-    identity = columns.find(table, "id", usual.ID, suits=lambda c: c not in (*taken, file))
+    identity = columns.find(table, "id", ID, suits=lambda c: c not in (*taken, file))
     found = LogColumns(file, identity, times, user, size, place)
     _check_counts(table, columns, found)
     unread = [c for c in range(len(table.header)) if c not in found.columns and _filled(table, c)]
@@ -128,17 +131,14 @@ def _place(table: Table, columns: Columns, prefer_metres: bool) -> Source | None
 def _file(table: Table, columns: Columns, taken: Sequence[int | None]) -> int:
     free = [c for c in range(len(table.header)) if c not in taken and _filled(table, c)]
 
-    def suits(column: int, least: int) -> bool:
+    def suits(column: int) -> bool:
         # A plain `id` that never repeats only numbers the rows.
-        counter = key(table.header[column]) == "id" and not usual.repeats(table, column)
-        return column in free and not counter and len(set(table.sampled(column))) >= least
+        return column in free and (key(table.header[column]) != "id" or repeats(table, column))
 
-    file = columns.find(table, "file", _FILE, suits=lambda column: suits(column, 2))
-    if file is None:
-        file = columns.find(table, "file", _FILE, suits=lambda column: suits(column, 1))
+    file = file_column(table, columns, "file", LOG_FILE, suits)
     if file is None and "file" not in columns.given:
-        free = [c for c in free if key(table.header[c]) not in (*usual.ATTRIBUTES, *usual.COUNT)]
-        free = [c for c in free if not matches([table.header[c]], _USER + _TIME)]
+        free = [c for c in free if key(table.header[c]) not in (*ATTRIBUTES, *COUNT)]
+        free = [c for c in free if not matches([table.header[c]], LOG_USER + LOG_TIME)]
         # Whole lines of an unknown format would each pass for a file.
         free = [c for c in free if not any(map(_LOG_LINE.search, table.stated(c)))]
         paths = [c for c in free if all(map(_ADDRESS.match, table.stated(c)))]
@@ -162,15 +162,15 @@ def _times(table: Table, columns: Columns, taken: Sequence[int | None]) -> tuple
         if len(chosen) == 2:
             return tuple(sorted(chosen, key=lambda column: kind_of(table, column) == "clock"))
         return _with_other_half(table, chosen[0], {**kinds, chosen[0]: kind_of(table, chosen[0])})
-    called = [column for column in matches(header, _TIME, UNITS) if column in free]
-    hinted = [column for column in free if _TIME_WORDS & set(words(header[column]))]
+    called = [column for column in matches(header, LOG_TIME, UNITS) if column in free]
+    hinted = [column for column in free if LOG_TIME_WORDS & set(words(header[column]))]
     sure = [c for c in called if kinds[c] in ("date", "unix", "clock")]
     if sure:
         # A bare date says less than a full time does.
         return _with_other_half(table, min(sure, key=lambda c: _is_half(table, c, kinds)), kinds)
-    if plain := [c for c in called if key(header[c]) not in _DURATIONS]:
+    if plain := [c for c in called if key(header[c]) not in LOG_DURATIONS]:
         return (plain[0],)
-    free = [column for column in free if not matches([header[column]], _FILE)]
+    free = [column for column in free if not matches([header[column]], LOG_FILE)]
     likely = [c for c in hinted if kinds[c] in ("date", "unix")] or [
         c for c in free if kinds[c] in ("date", "unix") and "id" not in words(header[c])
     ]
@@ -181,7 +181,7 @@ def _times(table: Table, columns: Columns, taken: Sequence[int | None]) -> tuple
             f"{table.describe_columns()}. Give {OPTION} time=COLUMN, or time= for the rows' order"
         )
     if not likely or len(header) == 1:
-        if empty := [c for c in matches(header, _TIME) if not _filled(table, c)]:
+        if empty := [c for c in matches(header, LOG_TIME) if not _filled(table, c)]:
             name = header[empty[0]]
             table.warnings.append(
                 f"{name} starts empty, so it isn't read; give {OPTION} time={name}"
@@ -209,8 +209,8 @@ def _with_other_half(table: Table, column: int, kinds: dict[int, str | None]) ->
         return (column,)
     others = [c for c in kinds if kinds[c] != kinds[column] and _is_half(table, c, kinds)]
     if table.has_header:  # a video's length looks like a time of day, and a birthday like a date
-        others = [c for c in others if {*_TIME_WORDS, "day"} & set(words(table.header[c]))]
-        others = [c for c in others if matches([table.header[c]], _TIME)] or others
+        others = [c for c in others if {*LOG_TIME_WORDS, "day"} & set(words(table.header[c]))]
+        others = [c for c in others if matches([table.header[c]], LOG_TIME)] or others
     if len(others) != 1:
         return (column,)
     return (others[0], column) if kinds[column] == "clock" else (column, others[0])
@@ -218,7 +218,7 @@ def _with_other_half(table: Table, column: int, kinds: dict[int, str | None]) ->
 
 def _check_counts(table: Table, columns: Columns, found: LogColumns) -> None:
     """Refuse a table of counts, in which a row isn't one request."""
-    for column in matches(table.header, usual.COUNT):
+    for column in matches(table.header, COUNT):
         if column in found.columns or not table.holds_numbers(column):
             continue
         if set(table.stated(column)) != {"1"}:

@@ -4,11 +4,10 @@ import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
+from ..dates import in_iso_form
 from ..table import Record, Table
 
 _REQUEST = re.compile(r'\[([^\]\n]+)\] "([A-Z]+) (\S+)[^"\n]*" (\d{3}) (\d*)')
-_TIME = re.compile(r"(\d\d)/(\w{3})/(\d{4}):(\d\d:\d\d:\d\d(?:\.\d+)?)(?: ([-+]\d\d):?(\d\d))?")
-_MONTHS = "JanFebMarAprMayJunJulAugSepOctNovDec"
 # What one response carried is often not its file's size, so that column has no usual name of one.
 _HEADER = ["url", "client", "time", "method", "status", "response_bytes"]
 
@@ -33,15 +32,7 @@ def _requests(lines: Iterable[str]) -> Iterator[Record]:
             yield number, [""] * len(_HEADER)
         elif found and found[2] == "GET" and found[4] < "400":
             if found[1] != written:
-                written, time = found[1], _iso_time(found[1])
+                written, time = found[1], in_iso_form(found[1])
             # The client, its identity and its user name; a virtual host can come before them.
             client = line[: found.start()].split()[-3:] or [""]
             yield number, [found[3], client[0], time, found[2], found[4], found[5]]
-
-
-def _iso_time(written: str) -> str:
-    found = _TIME.fullmatch(written)
-    if found is None or found[2] not in _MONTHS:
-        return written
-    zone = f"{found[5]}:{found[6]}" if found[5] else ""
-    return f"{found[3]}-{_MONTHS.index(found[2]) // 3 + 1:02}-{found[1]}T{found[4]}{zone}"
