@@ -21,6 +21,7 @@ from itertools import islice
 from multiprocessing.synchronize import Event
 from typing import Any, TypeVar
 
+from ..agents.plugins.mistakes import MistakeInCode
 from ..game.errors import InputError, ServiceError
 
 _Key = TypeVar("_Key")
@@ -31,8 +32,6 @@ _Pool = tuple[Executor, int, Callable[[], None]]
 _SECONDS_BETWEEN_CHECKS = 1.0
 _SECONDS_FOR_SCHEDULER = 10.0
 _SECONDS_FOR_WORKERS = 20.0
-_SENT_CODE = "<dynamic-code>"
-"""What cloudpickle puts in place of the file's name, in the code that a worker is sent."""
 
 _called_off: Event | None = None
 
@@ -78,8 +77,9 @@ def run_jobs(
             for future in sorted(done, key=lambda f: f.cancelled() or f.exception() is not None):
                 key = running.pop(future)
                 error = None if future.cancelled() else future.exception()
-                if isinstance(error, InputError) and _SENT_CODE in str(error):
-                    function(*jobs[key])  # fails here as it did there, and can quote the line
+                if isinstance(error, MistakeInCode):
+                    # A worker has the code but not its file. Here, the error can quote the line.
+                    function(*jobs[key])
                 yield key, future.result()
 
 

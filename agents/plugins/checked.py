@@ -5,11 +5,9 @@ also notices when a rule that leads has stopped moving, which no such rule need 
 """
 
 import operator
-import sys
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import wraps
-from types import FrameType
 from typing import Any, TypeVar, cast
 
 from ...broker.messages import Status
@@ -21,7 +19,7 @@ from ..guards.base import Guard
 from ..log import StationLog
 from ..rules.base import Rule, Step
 from ..station import Station
-from .user_code import describe_error, quote_line
+from .mistakes import MistakeInCode, describe_error, quote_return
 
 _QUIET_WAKES, _QUIET_WAKES_BY_CHANCE = 25, 150
 """Wake-ups with no move and no news after which a rule has stopped; more if it draws at random."""
@@ -51,7 +49,7 @@ def explained(error: Exception, station: str, time: float) -> InputError:
     if isinstance(error, InputError):
         return error
     what = str(error) if isinstance(error, _BadPlacement) else describe_error(error)
-    return InputError(f"Station {station}, at {max(time, 0):.2f}s: {what}")
+    return MistakeInCode(f"Station {station}, at {max(time, 0):.2f}s: {what}")
 
 
 class CheckedStation(Station):
@@ -112,25 +110,11 @@ def _checking(hook: str, method: Callable[..., Any], responder: Responder) -> Ca
     """Return the method, made to give a placement that is sorted, known and fits."""
 
     def call(*arguments: Any) -> Any:
-        frames: list[FrameType] = []
-
-        def note_frame(frame: FrameType, *_: object) -> None:
-            frames.append(frame)
-            sys.setprofile(None)
-
-        # The method's frame is kept, since afterwards it tells which line returned.
-        watching = sys.getprofile() is None
-        if watching:
-            sys.setprofile(note_frame)
-        try:
-            answer = method(*arguments)
-        finally:
-            if watching:
-                sys.setprofile(None)
+        answer = method(*arguments)
         try:
             return _tidied(hook, answer, responder, arguments)
         except _BadPlacement as problem:
-            place = quote_line(frames[0].f_code.co_filename, frames[0].f_lineno) if frames else ""
+            place = quote_return(method, arguments, answer)
             raise _BadPlacement(f"the rule's `{hook}` {problem}{place}") from None
 
     return call

@@ -1,20 +1,17 @@
 """A user's own rule or guard: a file, a class in a module, or a class that Python passes in."""
 
-import hashlib
 import importlib
-import linecache
 import sys
-import sysconfig
-import traceback
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from types import CodeType, FunctionType, ModuleType
+from types import ModuleType
 from typing import Any
 
 from ...game.errors import InputError
+from .digest import class_digest, digest_of
+from .mistakes import describe_error, is_installed, is_ours
 
-_OURS = __name__.partition(".")[0]
 _FILE_MODULE = "__cachefleet_user__"
 
 
@@ -83,25 +80,6 @@ def load(given: object, variable: str) -> UserCode:
     return code
 
 
-def describe_error(error: BaseException) -> str:
-    """Return an error in words, with the last line of the user's own that led to it."""
-    if isinstance(error, SyntaxError) and error.filename and error.lineno:
-        return f"{error.msg}{quote_line(error.filename, error.lineno)}"
-    words = f"{type(error).__name__}: {error}".removesuffix(": ")
-    for frame, line in reversed(list(traceback.walk_tb(error.__traceback__))):
-        filename, module = frame.f_code.co_filename, frame.f_globals.get("__name__", "")
-        if not (_is_ours(module) or _is_installed(filename) or filename.startswith("<frozen")):
-            return words + quote_line(filename, line)
-    return words
-
-
-def quote_line(filename: str, line: int) -> str:
-    """Return where a line stands, and its text if that can be had."""
-    linecache.checkcache(filename)
-    text = linecache.getline(filename, line).strip()
-    return f"\n  {filename}, line {line}" + (f": {text}" if text else "")
-
-
 def _from_file(place: str, attribute: str) -> UserCode:
     path = Path(place).expanduser().absolute()
     if not path.is_file():
@@ -137,7 +115,7 @@ def _from_file(place: str, attribute: str) -> UserCode:
     return UserCode(
         cls=getattr(module, attribute),
         name=f"{path}{suffix}",
-        digest=_digest(attribute, source, *files.values()),
+        digest=digest_of(attribute, source, *files.values()),
         entry=path.name + suffix,
         files={path.name: source} | files,
         modules=tuple(beside.values()),
@@ -159,7 +137,7 @@ def _from_module(place: str, attribute: str) -> UserCode:
     modules = {
         name: each
         for name, each in list(sys.modules.items())
-        if name.partition(".")[0] == top.__name__ and not _is_ours(name)
+        if name.partition(".")[0] == top.__name__ and not is_ours(name)
     }
     own = Path(module.__file__ or "")
     folder = own.parents[place.count(".") + (own.name == "__init__.py")] if own.name else Path()
@@ -167,63 +145,13 @@ def _from_module(place: str, attribute: str) -> UserCode:
         name: each for name, each in _modules_used_by(module) if _path_within(each, folder, name)
     }
     cls, name = getattr(module, attribute), f"{place}:{attribute}"
-    digest = _digest(*_behaviour(cls, set()))
-    sent = () if _is_installed(str(own)) else tuple(modules.values())
+    digest = class_digest(cls)
+    sent = () if is_installed(str(own)) else tuple(modules.values())
     return UserCode(cls, name, digest, name, _sources(modules, folder), sent)
 
 
 def _from_class(cls: type) -> UserCode:
-    return UserCode(cls, f"{cls.__module__}:{cls.__qualname__}", _digest(*_behaviour(cls, set())))
-
-
-def _behaviour(thing: object, seen: set[int]) -> Iterator[object]:
-    """Yield the code and the plain values that a class uses, as they are in memory.
-
-    A notebook's class is in no file, and an imported module's file may have been edited since.
-    """
-    if isinstance(thing, str | bytes | int | float | None):
-        yield thing
-    elif isinstance(thing, set | frozenset):
-        yield sorted(map(repr, thing))
-    elif isinstance(thing, tuple | list | dict):
-        for part in thing.items() if isinstance(thing, dict) else thing:
-            yield from _behaviour(part, seen)
-    elif hasattr(thing, "tobytes") and not isinstance(thing, type):
-        yield thing.tobytes()
-    elif id(thing) not in seen:
-        seen.add(id(thing))
-        yield from _behaviour(_parts_of(thing), seen)
-
-
-def _parts_of(thing: object) -> object:
-    if isinstance(thing, CodeType):
-        return thing.co_code, thing.co_consts, thing.co_names
-    if isinstance(thing, staticmethod | classmethod | property):
-        return getattr(thing, "__func__", None) or getattr(thing, "fget", None)
-    module = getattr(thing, "__name__" if isinstance(thing, ModuleType) else "__module__", "") or ""
-    path = getattr(sys.modules.get(module), "__file__", None)
-    foreign = module in sys.builtin_module_names or _is_installed(path or "")
-    if _is_ours(module) or foreign:
-        return getattr(thing, "__name__", None)
-    if isinstance(thing, FunctionType):
-        used = [
-            thing.__globals__[name]
-            for name in _names_in(thing.__code__)
-            if name in thing.__globals__
-        ]
-        cells = [cell.cell_contents for cell in thing.__closure__ or ()]
-        return thing.__code__, thing.__defaults__, used, cells
-    fields = {
-        k: v for k, v in getattr(thing, "__dict__", {}).items() if k == "__init__" or k[:2] != "__"
-    }
-    return fields, thing.__bases__ if isinstance(thing, type) else type(thing)
-
-
-def _names_in(code: CodeType) -> Iterator[str]:
-    yield from code.co_names
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _names_in(constant)
+    return UserCode(cls, f"{cls.__module__}:{cls.__qualname__}", class_digest(cls))
 
 
 def _modules_used_by(module: ModuleType) -> Iterator[tuple[str, ModuleType]]:
@@ -238,7 +166,7 @@ def _path_within(module: ModuleType, folder: Path, name: str) -> bool:
     path = getattr(module, "__file__", None) or ""
     top = folder / name.partition(".")[0]
     here = Path(path).is_relative_to(top) or Path(path) == top.with_suffix(".py")
-    return here and not _is_ours(name) and not _is_installed(path)
+    return here and not is_ours(name) and not is_installed(path)
 
 
 def _sources(modules: Mapping[str, ModuleType], folder: Path) -> dict[str, bytes]:
@@ -248,21 +176,6 @@ def _sources(modules: Mapping[str, ModuleType], folder: Path) -> dict[str, bytes
         for path in paths
         if path.suffix == ".py" and path.is_relative_to(folder)
     }
-
-
-def _is_ours(module: str) -> bool:
-    return module.partition(".")[0] == _OURS
-
-
-def _is_installed(filename: str) -> bool:
-    libraries = (sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
-    return filename.startswith(tuple(libraries))
-
-
-def _digest(*parts: object) -> str:
-    # Line ends differ between copies of one file, as on Windows.
-    plain = [part.replace(b"\r\n", b"\n") if isinstance(part, bytes) else part for part in parts]
-    return hashlib.sha256(repr(plain).encode()).hexdigest()[:12]
 
 
 def _restore_module(name: str, module: ModuleType | None) -> None:

@@ -7,6 +7,7 @@ from itertools import islice
 from statistics import fmean
 from typing import TypeVar
 
+from ...agents.plugins.mistakes import MistakeInCode
 from ...coordinator.result import Result
 from ...game.errors import InputError
 from ...game.reference.baselines import greedy, paper_fill, probabilistic
@@ -135,8 +136,8 @@ def _run_rule(scenario: Scenario, name: str, seed: int, budget: float) -> Result
     try:
         return run_within(scenario.with_settings(seed=seed), budget)
     except InputError as error:
-        # One of our rules may decline a scenario. A mistake in a user's code has another cause.
-        if name in BUILT_IN_RULES and error.__cause__ in (None, error):
+        # One of our rules may decline a scenario.
+        if name in BUILT_IN_RULES and not isinstance(error, MistakeInCode):
             raise SkippedError(str(error)) from None
         raise
 

@@ -1,0 +1,69 @@
+"""Pointing at the line of a user's own code where a mistake was made."""
+
+import linecache
+import sys
+import sysconfig
+import traceback
+from collections.abc import Callable
+from contextlib import suppress
+from types import FrameType
+from typing import Any
+
+from ...game.errors import InputError
+
+_OURS = __name__.partition(".")[0]
+
+
+class MistakeInCode(InputError):
+    """A user's rule or guard went wrong in the middle of a run."""
+
+
+def describe_error(error: BaseException) -> str:
+    """Return an error in words, with the last line of the user's own that led to it."""
+    if isinstance(error, SyntaxError) and error.filename and error.lineno:
+        return f"{error.msg}{quote_line(error.filename, error.lineno)}"
+    words = f"{type(error).__name__}: {error}".removesuffix(": ")
+    for frame, line in reversed(list(traceback.walk_tb(error.__traceback__))):
+        filename, module = frame.f_code.co_filename, frame.f_globals.get("__name__", "")
+        if not (is_ours(module) or is_installed(filename) or filename.startswith("<frozen")):
+            return words + quote_line(filename, line)
+    return words
+
+
+def quote_line(filename: str, line: int) -> str:
+    """Return where a line stands, and its text if that can be had."""
+    linecache.checkcache(filename)
+    text = linecache.getline(filename, line).strip()
+    return f"\n  {filename}, line {line}" + (f": {text}" if text else "")
+
+
+def quote_return(method: Callable[..., Any], arguments: tuple[Any, ...], answer: object) -> str:
+    """Return the line at which a method gave a wrong answer, or else the method's first line.
+
+    The run ends with that answer. So the method is called once more and followed, and the calls
+    that go well need no watching.
+    """
+    frames: list[FrameType] = []
+    tracer, same = sys.gettrace(), False
+    with suppress(Exception):
+        sys.settrace(lambda frame, *_: frames.append(frame))
+        try:
+            again = method(*arguments)
+        finally:
+            sys.settrace(tracer)
+        same = repr(again) == repr(answer)
+    if not frames:
+        return ""
+    code = frames[0].f_code
+    return quote_line(code.co_filename, frames[0].f_lineno if same else code.co_firstlineno)
+
+
+def is_ours(module: str) -> bool:
+    """Say whether a module is part of cachefleet."""
+    return module.partition(".")[0] == _OURS
+
+
+def is_installed(filename: str) -> bool:
+    """Say whether a file belongs to Python or to an installed library."""
+    libraries = (sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
+    return filename.startswith(tuple(libraries))
