@@ -3,7 +3,10 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import lru_cache
 from statistics import mean, stdev
+
+import numpy as np
 
 
 @dataclass(frozen=True)
@@ -30,8 +33,26 @@ def interval(values: Iterable[float], level: float = 0.95) -> Interval:
     centre = mean(sample)
     if len(sample) == 1:
         return Interval(centre, None, None, 1)
-    from scipy.special import stdtrit  # slow to import, and one value doesn't need it
-
-    quantile = float(stdtrit(len(sample) - 1, (1 + level) / 2))
-    margin = quantile * stdev(sample) / math.sqrt(len(sample))
+    margin = t_quantile(len(sample) - 1, level) * stdev(sample) / math.sqrt(len(sample))
     return Interval(centre, centre - margin, centre + margin, len(sample))
+
+
+@lru_cache(maxsize=256)
+def t_quantile(freedom: int, level: float) -> float:
+    """Return the t for which Student's distribution has this probability between −t and t.
+
+    With whole degrees of freedom, that probability is a finite sum in the angle atan(t / √freedom)
+    (Abramowitz and Stegun, 26.7.3 and 26.7.4). It rises with the angle, which bisection finds.
+    """
+    odd = freedom % 2
+    powers = np.arange(odd, freedom - 1, 2)
+    factors = np.cumprod(np.append(1.0, (powers[1:] - 1) / powers[1:]))
+
+    def probability(angle: float) -> float:
+        total = math.sin(angle) * float(np.sum(factors * math.cos(angle) ** powers))
+        return 2 / math.pi * (angle + total) if odd else total
+
+    low, high = 0.0, math.pi / 2
+    while low < (middle := (low + high) / 2) < high:
+        low, high = (middle, high) if probability(middle) < level else (low, middle)
+    return math.sqrt(freedom) * math.tan(middle)

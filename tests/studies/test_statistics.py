@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
+from scipy import stats
 
-from cachefleet.studies.statistics import Interval, interval
+from cachefleet.studies.statistics import Interval, interval, t_quantile
 
 
 def test_three_values_use_students_t_not_z():
@@ -27,3 +28,10 @@ def test_intervals_cover_the_true_mean_as_often_as_they_claim():
 def test_nonsense_is_refused(values, level):
     with pytest.raises(ValueError):
         interval(values, level)
+
+
+@pytest.mark.parametrize("level", [0.01, 0.5, 0.9, 0.95, 0.999])
+def test_the_t_quantile_is_scipys(level):
+    for freedom in (*range(1, 40), 100, 101, 9_999, 100_000):
+        expected = stats.t.ppf((1 + level) / 2, freedom)
+        assert t_quantile(freedom, level) == pytest.approx(expected, rel=1e-8)
