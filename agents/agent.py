@@ -4,25 +4,37 @@ import asyncio
 from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from enum import Enum, auto
 from random import Random
 
 from structlog.typing import FilteringBoundLogger
 
 from ..broker.claims import Claim
-from ..broker.clocks import PeerClocks, RunStart, steady_time
-from ..broker.codec import KINDS, Codec, Rejected, decode_control
+from ..broker.clocks import RunStart, steady_time
+from ..broker.codec import KINDS, Codec, Rejected
 from ..broker.connection import BrokerOptions, Connection, Packet
 from ..broker.faults import Links
-from ..broker.liveness import DropLog, RetainedFilter, SilenceDetector
-from ..broker.messages import AnyMessage, Placement, Presence, Requests, Token, boot_at
-from ..broker.tasks import forever, race
-from ..broker.topics import Topics, escape
+from ..broker.liveness import SilenceDetector
+from ..broker.messages import (
+    AnyMessage,
+    Control,
+    InjectedEvent,
+    Placement,
+    Presence,
+    Requests,
+    Token,
+    boot_at,
+)
+from ..broker.subscriber import Subscriber
+from ..broker.tasks import race
+from ..broker.topics import escape
 from ..topologies.scenario import Scenario
 from ..topologies.timeline import TimedEvent
 from .building import build_station
 from .clock import Pace, WakeClock
 from .log import StationLog
 from .rules.base import Request
+from .serving_station import ServingStation
 from .station import Station
 from .trace import Trace, Traced
 
@@ -32,7 +44,18 @@ _MOST_HELD_BACK = 50_000
 _SUBSCRIPTION_QOS = 0
 
 
-class Agent:
+class _Phase(Enum):
+    """What a station does on its current connection. Each leads to the next, or to OFFLINE."""
+
+    OFFLINE = auto()
+    WAITING = auto()
+    """Connected but not announced: the run has yet to begin, or an event has made it fail."""
+    PLAYING = auto()
+    LEAVING = auto()
+    """Announced, so it owes a goodbye, but it plays no more."""
+
+
+class Agent(Subscriber):
     """One station on MQTT. It subscribes to its neighbours, its own requests and `control`.
 
     It plays once it has been told to `begin`, and only while it is connected. `ready` is set at
@@ -41,6 +64,8 @@ class Agent:
     broker it also hears its own presence, which shows that the broker passes its messages on, and
     whether another process has the station. A `newcomer` found the station online at its start.
     """
+
+    _UNEXPECTED = "not from a neighbour"
 
     def __init__(
         self,
@@ -55,14 +80,13 @@ class Agent:
         on_origin: Callable[[float], None] = lambda origin: None,
         newcomer: bool = False,
     ) -> None:
-        self.ready = asyncio.Event()
-        self._scenario, self._number, self._codec, self._log = scenario, number, codec, log
+        super().__init__(run_id, codec, scenario.new_timeline(), log)
+        self._scenario, self._number = scenario, number
         self._tidy, self._trace, self._on_origin = tidy, trace, on_origin
         self._name = name = scenario.ids[number]
         self._neighbours = scenario.game.regions.neighbours[number]
-        self._topics = topics = Topics(run_id)
+        topics = self._topics
         self._outgoing = {kind: topics.of(word, name) for kind, word in KINDS.items()}
-        self._incoming: dict[str, tuple[type[AnyMessage], int]] = {}
         if scenario.has_requests:
             self._incoming[topics.of("requests", name)] = Requests, number
         for neighbour in self._neighbours:
@@ -82,22 +106,31 @@ class Agent:
         self._random = Random(f"station {scenario.settings.run.seed} {name}")
         self._clock = WakeClock(scenario.settings.agents.clock, scenario.wake(number), self._random)
         self._pace = Pace(Random(f"pace {name}")) if scenario.settings.agents.pace else None
-        self._drops = DropLog(log)
-        self._retained = RetainedFilter()
-        self._begun = asyncio.Event()
         self._loop = asyncio.get_running_loop()
         self._early: deque[tuple[str, bytes, bool]] = deque(maxlen=_MOST_HELD_BACK)
         self._timers: dict[str, asyncio.TimerHandle] = {}
-        self._timeline = scenario.new_timeline()
-        self._must_reconnect, self._origin_moved = asyncio.Event(), asyncio.Event()
-        self._peer_clocks = PeerClocks()
+        self._must_reconnect = asyncio.Event()
         self._boot = self._held_back = 0
-        self._online = self._playing = self._down = self._announced = False
+        self._phase = _Phase.OFFLINE
+
+    @property
+    def origin(self) -> float:
+        """When the run began, as far as the station knows."""
+        return self._feed.origin
+
+    @property
+    def _playing(self) -> bool:
+        return self._phase is _Phase.PLAYING
+
+    @property
+    def _failed(self) -> bool:
+        return self._number in self._feed.timeline.down
 
     def begin(self, origin: float) -> None:
         """Start the run's clock at `origin`, on the scale of `steady_time`. It may lie ahead."""
         scenario = self._scenario
-        self._origin = self._began = origin
+        self._began = origin
+        self._feed.alive_since(origin)
         self._run_start = RunStart(origin, self._follow_origin, self._announce_origin)
         self._links = Links(
             scenario, Random(f"links {scenario.settings.run.seed} {self._name}"), origin
@@ -109,17 +142,18 @@ class Agent:
             )
         self._start_cache(origin)
         self._begun.set()
-        self._retained.alive_since(origin)
         # What came before a fleet's common start can only be left over from another run.
         self._early.clear()
-        if self._online:
+        if self._phase is _Phase.WAITING:
             self._play(origin)
 
     async def run(self) -> None:
         """Live through the scenario's events, and on until cancelled."""
         while True:
             self._must_reconnect.clear()
-            await race(self._connection.run(), self._follow_events(), self._must_reconnect.wait())
+            await race(
+                self._connection.run(), self._follow_timed_events(), self._must_reconnect.wait()
+            )
 
     def will(self) -> Packet | None:
         """Choose the boot of a new connection, and return the notice of its end."""
@@ -127,29 +161,28 @@ class Agent:
         self._boot = boot_at(steady_time(), max(self._boot, used))
         self._claim.attempt(self._boot)
         self._early.clear()
-        self._announced = False
-        return None if self._down else self._departure(planned=False)
+        return None if self._failed else self._departure(planned=False)
 
     def connected(self) -> None:
         """Announce the station, if the run has begun."""
-        self._online = True
+        self._phase = _Phase.WAITING
         self._claim.connected()
         self.ready.set()
-        if self._begun.is_set() and not (self._down or self._must_reconnect.is_set()):
+        if self._begun.is_set() and not (self._failed or self._must_reconnect.is_set()):
             self._play(self._now())
 
     def disconnected(self) -> None:
         """Stop playing: the neighbours now count this cache as empty."""
-        self._online = False
         self._claim.disconnected()
         self._stop_playing()
+        self._phase = _Phase.OFFLINE
 
     def farewell(self) -> Sequence[Packet]:
         """Return the goodbye."""
         self._stop_playing()
         clear = [Packet(topic, b"") for topic in self._outgoing.values()]
         planned = not self._must_reconnect.is_set()
-        goodbye = [self._departure(planned)] if self._announced else []
+        goodbye = [self._departure(planned)] if self._phase is _Phase.LEAVING else []
         return [*goodbye, *(clear if self._tidy and planned else ())]
 
     def received(self, topic: str, payload: bytes, retained: bool) -> None:
@@ -158,71 +191,51 @@ class Agent:
             return
         if topic == self._claim.topic:
             self._claim.see(payload)
-        elif not (self._playing or self._down):
+        elif not (self._playing or self._failed):
             self._early.append((topic, payload, retained))
-        elif payload:  # an empty one only clears a retained message
-            try:
-                if topic == self._topics.control:
-                    self._retained.offer(decode_control(payload), retained)
-                    self._apply_injections()
-                elif self._down:
-                    return
-                elif topic in self._incoming:
-                    self._take(self._codec.decode(*self._incoming[topic], payload), retained)
-                else:
-                    raise Rejected("not from a neighbour")
-            except Rejected as reason:
-                self._drops.add(reason, topic)
-                self._station.dropped += 1
+        elif topic == self._topics.control or not self._failed:
+            super().received(topic, payload, retained)
 
-    async def _follow_events(self) -> None:
-        await self._begun.wait()
-        while (event := self._timeline.next) is not None:
-            due = self._origin + event.at
-            if due <= steady_time():
-                self._apply(self._timeline.advance(), may_restart=due >= self._cache_started)
-            else:
-                self._origin_moved.clear()
-                await race(asyncio.sleep(due - steady_time()), self._origin_moved.wait())
-        await forever()
+    def on_due(self, event: TimedEvent) -> None:
+        """Live through a timed event. A cache that has started since needn't start again."""
+        self._apply(event, may_restart=self.origin + event.at >= self._cache_started)
+
+    def on_injected(self, event: TimedEvent, change: InjectedEvent, fresh: bool) -> None:
+        """Live through an injected event."""
+        self._log.info("injected:", t=steady_time() - self.origin, description=event.description)
+        self._apply(event, may_restart=fresh or change.at > self._cache_started)
+
+    def on_faults(self, control: Control) -> None:
+        """Change what the links do."""
+        self._links.inject(control)
+        self._log.info("faults injected", t=steady_time() - self.origin, faults=control.describe())
+
+    def _count_dropped(self) -> None:
+        self._station.dropped += 1
 
     def _follow_origin(self) -> None:
-        self._origin = self._station_log.origin = origin = self._run_start.origin
-        self._retained.alive_since(origin)
+        self._station_log.origin = origin = self._run_start.origin
+        self._feed.alive_since(origin)
         self._links.move_origin(origin)
-        self._origin_moved.set()
         self._on_origin(origin)
-        self._apply_injections()
+        self._feed.play_injected()
 
     def _announce_origin(self) -> None:
         if self._playing:
-            self._station.outbox.append(
-                Presence(boot=self._boot, online=True, started=self._origin)
-            )
+            self._station.outbox.append(Presence(boot=self._boot, online=True, started=self.origin))
             self._flush()
 
     def _now(self) -> float:
         """The clock stands at the run's start while a fleet makes its opening announcements."""
         return max(steady_time(), self._began)
 
-    def _apply_injections(self) -> None:
-        now = steady_time() - self._origin
-        if control := self._retained.new_faults():
-            self._links.inject(control)
-            self._log.info("faults injected", t=now, faults=control.describe())
-        for injected, fresh in self._retained.new_events():
-            event = self._timeline.inject(injected, now if fresh else injected.at - self._origin)
-            self._log.info("injected:", t=now, description=event.description)
-            self._apply(event, fresh or injected.at > self._cache_started)
-
-    def _apply(self, event: TimedEvent, may_restart: bool = True) -> None:
+    def _apply(self, event: TimedEvent, may_restart: bool) -> None:
         """A cache that starts again does so on a new connection, so that it has a new boot."""
         self._links.change(event.faults)
-        restarts = event.restart and may_restart and not self._down
+        restarts = event.restart and may_restart and not self._failed
         if restarts or self._number in (*event.fail, *event.recover):
-            self._down = self._number in self._timeline.down
-            if self._down:
-                self._log.warning("failed, as an event says", t=steady_time() - self._origin)
+            if self._failed:
+                self._log.warning("failed, as an event says", t=steady_time() - self.origin)
             self._stop_playing()
             self._start_cache(steady_time())
             self._must_reconnect.set()
@@ -243,17 +256,18 @@ class Agent:
         return self._loop.call_later(delay, act)
 
     def _stop_playing(self) -> None:
-        self._playing = False
+        if self._playing:
+            self._phase = _Phase.LEAVING
         for timer in self._timers.values():
             timer.cancel()
 
     def _start_cache(self, now: float) -> None:
         self._cache_started = now
-        self._station_log = log = StationLog(self._scenario, self._log, self._origin)
-        self._station = build_station(self._scenario, self._number, self._random, log, self._origin)
+        self._station_log = log = StationLog(self._scenario, self._log, self.origin)
+        self._station = build_station(self._scenario, self._number, self._random, log, self.origin)
 
     def _play(self, now: float) -> None:
-        self._playing = self._announced = True
+        self._phase = _Phase.PLAYING
         self._silence = SilenceDetector(self._neighbours, self._scenario.heartbeat)
         self._station.connect(self._boot, now)
         self._flush()
@@ -269,6 +283,7 @@ class Agent:
     def _take(self, message: AnyMessage, retained: bool) -> None:
         sender, now = message.sender, self._now()
         if isinstance(message, Requests):
+            assert isinstance(self._station, ServingStation)
             for file, outcome, serving in message.requests:
                 self._station.hear(
                     Request(file, outcome != "miss", outcome == "sole", serving), now
@@ -358,7 +373,7 @@ class Agent:
         self._flush()
 
     def _flush(self) -> None:
-        run_started = self._retained.run_started
+        run_started = self._feed.run_started
         for message in self._station.outbox:
             if self._trace is not None and isinstance(message, Placement | Token):
                 self._trace.sent(message, message.sent)

@@ -1,17 +1,37 @@
 """From a scenario to its stations: their rule, their guard, and the little that each is told."""
 
+from collections.abc import Callable
 from random import Random
+from typing import NamedTuple
 
 from ..game.bulk import new_responder
+from ..game.catalogue import Catalogue
 from ..game.errors import InputError
+from ..game.neighbourhood import Neighbourhood
+from ..game.response import Responder
 from ..topologies.scenario import Scenario
 from .learning.responder import LearningResponder
 from .log import StationLog
 from .plugins.algorithms import Algorithms
-from .plugins.checked import CheckedStation, explained
+from .plugins.checked import CheckedServingStation, CheckedStation, explained
 from .rules.base import Constants
+from .serving_station import ServingStation
 from .station import Station
 from .trickle import Trickle
+
+
+class _Kind(NamedTuple):
+    """The parts of a station that depend on whether it is told the popularity."""
+
+    responder: Callable[[Neighbourhood, Catalogue, int, float], Responder]
+    ours: type[Station]
+    checked: type[CheckedStation]
+    trickling_guards: tuple[str, ...]
+    """The guards under which repeats are spaced out."""
+
+
+_TOLD = _Kind(new_responder, Station, CheckedStation, ("lock",))
+_SERVING = _Kind(LearningResponder, ServingStation, CheckedServingStation, ())
 
 
 def build_station(
@@ -28,23 +48,23 @@ def build_station(
         guarded=scenario.settings.agents.guard != "none",
         annealing=scenario.settings.annealing,
     )
-    kind = LearningResponder if scenario.has_requests else new_responder
-    responder = kind(
+    kind = _SERVING if scenario.has_requests else _TOLD
+    responder = kind.responder(
         game.neighbourhood(number), scenario.files, game.capacities[number], game.epsilon
     )
     rest = algorithms.guard, scenario.wake(number), log, scenario.start.get(number)
     if not algorithms.foreign:
-        ours = Station(responder, algorithms.rule(constants, random), *rest)
-        if scenario.settings.agents.guard == "lock" and not scenario.has_requests:
+        ours = kind.ours(responder, algorithms.rule(constants, random), *rest)
+        if scenario.settings.agents.guard in kind.trickling_guards:
             ours.trickle = Trickle(scenario.heartbeat)
         return ours
-    if not (scenario.has_requests or (algorithms.rule.wakes and algorithms.rule.listens)):
+    if kind is _TOLD and not (algorithms.rule.wakes and algorithms.rule.listens):
         raise InputError(
             f"{algorithms.rule.__name__} has `wakes` or `listens` switched off, which only makes "
             "sense for a rule that acts on requests. Add --requests."
         )
     try:
-        station = CheckedStation(responder, algorithms.rule(constants, random), *rest)
+        station = kind.checked(responder, algorithms.rule(constants, random), *rest)
     except Exception as error:
         raise explained(error, scenario.ids[number], 0.0) from error
     station.name, station.origin = scenario.ids[number], origin

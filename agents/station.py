@@ -1,6 +1,6 @@
 """One station, as a state machine.
 
-Theory of operation: a driver calls `connect`, then `wake`, `receive`, `hear` and `repeat` as
+Theory of operation: a driver calls `connect`, then `wake`, `receive` and `repeat` as
 things happen, passing the time. Each call leaves the messages to send in `outbox`, which the
 driver empties. The station has no socket, clock or global random state, and knows only its
 neighbourhood, so the MQTT shell and the virtual-time engine drive the very same object.
@@ -17,9 +17,8 @@ from ..broker.messages import UNHEARD, Message, Placement, Presence, Status, Tok
 from ..game.catalogue import Catalogue, Files
 from ..game.response import Responder
 from .guards.base import Guard
-from .learning.responder import LearningResponder
 from .log import StationLog
-from .rules.base import Request, Rule, Step
+from .rules.base import Rule, Step
 from .trickle import Trickle
 from .view import View
 
@@ -35,7 +34,6 @@ class Station:
         "_reported",
         "_rule",
         "_serial",
-        "_serves",
         "_silent_beats",
         "_start",
         "bytes",
@@ -64,7 +62,6 @@ class Station:
         """`start`, if given, takes the place of the rule's first placement."""
         self._start = start
         self.wakes, self.listens = rule.wakes, rule.listens
-        self._serves = isinstance(responder, LearningResponder)
         self.view = View(responder)
         self.outbox: list[Message] = []
         self.idle = False
@@ -122,8 +119,8 @@ class Station:
                 self._report()
         elif not self.idle:
             self._respond(now)
-        if self._log and not self._serves and version == self.view.own.version:
-            self._log.stayed(now, settled=self.view.improvement() is None)
+        if self._log and version == self.view.own.version:
+            self._log_stay(self._log, now)
 
     def receive(self, message: Placement, now: float) -> None:
         """Take a neighbour's placement."""
@@ -148,19 +145,6 @@ class Station:
                 self._log.heard(old, message, now)
             if guard.waiting or self._rule.leading:
                 self._react(now)
-
-    def hear(self, request: Request, now: float) -> None:
-        """Take a request from a user whom the station covers."""
-        rule, view = self._rule, self.view
-        if rule.learns:
-            view.count(request.file)
-        self.idle = False
-        files = rule.hear(view, request)
-        if files is not None and files != view.own.files:
-            passing = request.file if request.serving and not request.hit else None
-            self._announce(files, view.own.round, view.own.note, now, passing)
-        if self._log:
-            self._log.served(request)
 
     def receive_token(self, token: Token, now: float) -> None:
         """Take a neighbour's message to the guard, and the placement that comes with it."""
@@ -231,9 +215,7 @@ class Station:
         return Status(
             serial=self._serial,
             version=own.version,
-            settled=vouch
-            and not (self._serves or self._rule.annealing)
-            and view.improvement() is None,
+            settled=vouch and not self._rule.annealing and view.improvement() is None,
             seen=tuple(view.seen),
             era=self._era,
             started=own.started,
@@ -288,24 +270,11 @@ class Station:
             self._log.lost(neighbour, now)
         self._react(now)
 
-    def _announce(
-        self,
-        files: tuple[int, ...],
-        round: int,
-        note: bytes,
-        now: float,
-        passing: int | None = None,
-    ) -> None:
-        """`passing` is a file that a miss has just brought in, and so needs no fetch."""
+    def _announce(self, files: Files, round: int, note: bytes, now: float) -> None:
         view, old = self.view, self.view.own
         moved = files != old.files
-        prefetched = old.prefetched
-        if self._serves:
-            prefetched += len(set(files).difference(old.files, (passing,)))
-        if moved and self._log and self._serves:
-            self._log.kept(view, files, now, self._rule.explain)
-        elif moved and self._log:
-            self._log.moved(view, files, now)
+        if moved and self._log:
+            self._log_move(self._log, files, now)
         view.own = Placement(
             boot=old.boot,
             version=old.version
@@ -319,14 +288,18 @@ class Station:
             stamp=self._guard.stamp,
             annealing=self._rule.annealing,
             note=note,
-            prefetched=prefetched,
+            prefetched=old.prefetched,
             sender=old.sender,
         )
         self.outbox.append(view.own)
         self._silent_beats, self._reported = 0, False
 
     def _report(self) -> None:
-        # With requests there is no verdict to hurry, so the heartbeat's status is enough.
-        if not self._serves:
-            self.outbox.append(self.status())
+        self.outbox.append(self.status())
         self._reported = True
+
+    def _log_move(self, log: StationLog, files: Files, now: float) -> None:
+        log.moved(self.view, files, now)
+
+    def _log_stay(self, log: StationLog, now: float) -> None:
+        log.stayed(now, settled=self.view.improvement() is None)

@@ -14,7 +14,7 @@ import psutil
 import cachefleet
 from cachefleet.broker.local import choose_kind, local_broker
 from cachefleet.broker.messages import Placement, Presence, Status
-from cachefleet.coordinator.observer import Observer
+from cachefleet.coordinator.popularity_observer import PopularityObserver
 from cachefleet.runtime.engine import Engine
 
 from .measuring import cpu_seconds, report
@@ -38,7 +38,7 @@ def cost_of_a_message(count: int) -> tuple[float, float]:
     engine.run()
 
     def observe() -> None:
-        observer = Observer(scenario, 0.0)
+        observer = PopularityObserver(scenario, 0.0)
         for message, now in heard:
             observer.witness(message, now)
             if not isinstance(message, Presence):

@@ -17,7 +17,7 @@ from structlog.typing import FilteringBoundLogger
 from ..game.errors import ServiceError
 from .clocks import steady_time
 from .codec import decode_any, fingerprint_of
-from .connection import BrokerOptions, Connection, Packet, Refused
+from .connection import BrokerOptions, Connection, ConnectionOwner, Refused
 from .messages import Presence
 from .topics import Topics
 
@@ -28,19 +28,13 @@ _TOTALS_SECONDS = 1.2
 _FIRST_PAUSE, _LONGEST_PAUSE = 5.0, 60.0
 
 
-class _Look:
+class _Look(ConnectionOwner):
     """The latest payload of some topics, and which of them have been heard `live`."""
 
     def __init__(self) -> None:
         self.latest: dict[str, bytes] = {}
         self.live: set[str] = set()
         self.ready = self.lost = False
-
-    def will(self) -> None:
-        """Leave no will."""
-
-    def farewell(self) -> Sequence[Packet]:
-        return ()
 
     def connected(self) -> None:
         self.ready = True

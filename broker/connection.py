@@ -8,7 +8,7 @@ from collections import deque
 from collections.abc import Awaitable, Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import aiomqtt
 from aiomqtt.exceptions import MqttConnectError
@@ -85,11 +85,12 @@ class BrokerOptions:
     experience: _Experience = field(default_factory=_Experience)
 
 
-class ConnectionOwner(Protocol):
-    """The owner of a connection."""
+class ConnectionOwner:
+    """The owner of a connection. Unless it overrides them, it leaves no will and no goodbye."""
 
     def will(self) -> Packet | None:
         """Return the last will for a new attempt to connect."""
+        return None
 
     def connected(self) -> None:
         """Note that the subscriptions are in place."""
@@ -102,6 +103,7 @@ class ConnectionOwner(Protocol):
 
     def farewell(self) -> Sequence[Packet]:
         """Return what to publish on leaving, as a clean disconnection fires no will."""
+        return ()
 
 
 class Connection:

@@ -57,6 +57,12 @@ class FaultsInForce:
         """Return `delay`, `loss`, `duplicate` and `fifo`."""
         return self._scheduled | self._injected
 
+    def in_words(self) -> dict[str, str]:
+        """Return the delay, and any loss or duplication, as events and pages give them."""
+        faults = self.values()
+        rare = {name: f"{faults[name]:g}" for name in ("loss", "duplicate") if faults[name]}
+        return {"delay": str(faults["delay"])} | rare
+
 
 class Links:
     """Decides when, and how often, each message reaches each receiver.

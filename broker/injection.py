@@ -12,7 +12,7 @@ from ..game.errors import InputError, ServiceError
 from ..topologies.settings.schema import FaultChange, FleetChange, Partition
 from .clocks import steady_time
 from .codec import Rejected, decode_any, decode_control, encode_control
-from .connection import BrokerOptions, Connection, Packet
+from .connection import BrokerOptions, Connection, ConnectionOwner, Packet
 from .messages import Control, InjectedEvent, Presence, Status
 from .tasks import race
 from .topics import Topics
@@ -54,7 +54,7 @@ class Injection:
         )
 
 
-class Injector:
+class Injector(ConnectionOwner):
     """Reads who is online and what is already injected, then publishes the change."""
 
     def __init__(
@@ -79,19 +79,9 @@ class Injector:
         assert self._control is not None
         return self._control
 
-    def will(self) -> None:
-        """Leave no will."""
-
-    def farewell(self) -> Sequence[Packet]:
-        """Say no goodbye."""
-        return ()
-
     def connected(self) -> None:
         """Start reading."""
         self._ready.set()
-
-    def disconnected(self) -> None:
-        """Do nothing: a lost change shows as a missing echo."""
 
     def received(self, topic: str, payload: bytes, retained: bool) -> None:
         """Note an injection, a status or a presence."""

@@ -9,13 +9,13 @@ import asyncio
 import math
 import os
 import secrets
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 
 import structlog
 from structlog.typing import EventDict
 
-from .connection import BrokerOptions, Connection, Packet
+from .connection import BrokerOptions, Connection, ConnectionOwner
 from .tasks import race
 
 LAUNCH_TOPIC = "cachefleet/launch"
@@ -33,7 +33,7 @@ def only_for_launch(
     return replace(options, gate=_Gate(options, os.fsencode(launch), tell).wait)
 
 
-class _Gate:
+class _Gate(ConnectionOwner):
     """Asks the broker on a connection of its own, which has no will and publishes nothing."""
 
     def __init__(self, options: BrokerOptions, launch: bytes, tell: Callable[[str], None]) -> None:
@@ -56,9 +56,6 @@ class _Gate:
             # Only a process's first connection has a deadline.
             self._options = replace(self._options, patience=math.inf)
 
-    def will(self) -> Packet | None:
-        return None
-
     def connected(self) -> None:
         loop = asyncio.get_running_loop()
         self._complaint = loop.call_later(_SECONDS_BEFORE_TELLING, self._tell, _OTHER_LAUNCH)
@@ -70,9 +67,6 @@ class _Gate:
     def disconnected(self) -> None:
         if self._complaint is not None:
             self._complaint.cancel()
-
-    def farewell(self) -> Sequence[Packet]:
-        return ()
 
     def _relay(self, _: object, __: str, entry: EventDict) -> EventDict:
         # Later on, the clients have said themselves that the broker is gone.

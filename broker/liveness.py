@@ -7,9 +7,6 @@ from collections.abc import Iterable
 
 from structlog.typing import FilteringBoundLogger
 
-from .clocks import on_our_clock, steady_time
-from .messages import Control, InjectedEvent
-
 _SECONDS_BETWEEN_WARNINGS = 10
 _SILENT_BEATS = 5
 _SHORTEST_SILENCE = 10.0
@@ -76,53 +73,3 @@ class SilenceDetector:
         for peer in silent:
             del self._heard_at[peer]
         return silent
-
-
-class RetainedFilter:
-    """Tells what the broker retains of this run from what an earlier run left under the same id.
-
-    Something belongs to this run if, as a live station knows, the run had begun by then.
-    """
-
-    def __init__(self) -> None:
-        self.run_started = math.inf
-        self._control: Control | None = None
-        self._in_force: Control | None = None
-        self._live = False
-        self._happened: set[float] = set()
-
-    def alive_since(self, started: float) -> bool:
-        """Note when a live party's run began, and say whether that is earlier than was known."""
-        earlier = started < self.run_started
-        self.run_started = min(self.run_started, started)
-        return earlier
-
-    def offer(self, control: Control, retained: bool) -> None:
-        """Take the latest injection. One that isn't retained was made just now."""
-        self._live = not retained
-        self._control = control if retained else on_our_clock(control, steady_time())
-
-    def new_faults(self) -> Control | None:
-        """Return the latest injection, once, as soon as it is known to be for this run."""
-        control = self._control
-        if control is None or control == self._in_force:
-            return None
-        if not self._live and control.sent < self.run_started:
-            return None
-        self._in_force = control
-        return control
-
-    def new_events(self) -> list[tuple[InjectedEvent, bool]]:
-        """Return each injected event of this run once, and whether it was made just now."""
-        if (control := self._control) is None:
-            return []
-        events = [
-            (event, self._live and event.at == control.sent) for event in control.events or ()
-        ]
-        new = [
-            (event, fresh)
-            for event, fresh in events
-            if event.at not in self._happened and (fresh or event.at >= self.run_started)
-        ]
-        self._happened.update(event.at for event, _ in new)
-        return new

@@ -191,7 +191,8 @@ class Control(Section):
     """What has been injected into a running fleet, on top of its scenario.
 
     Partitions are timed from `partitioned_at`. `events` holds every one so far, so that a process
-    that restarts can catch up.
+    that restarts can catch up. Released agents drop an injection that has a field which they don't
+    know. So a new field, here or in what this holds, must be None unless it is used.
     """
 
     sent: _Time

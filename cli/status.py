@@ -15,9 +15,9 @@ from rich.rule import Rule
 from rich.segment import Segment, Segments
 from rich.text import Text
 
-from ..coordinator.views.fold import captions, request_captions
-from ..coordinator.views.fold.history import Point
-from ..coordinator.views.live.run import LiveRun, Snapshot, Throttled
+from ..coordinator.views.fold.history import Frame
+from ..coordinator.views.fold.thinning import Point
+from ..coordinator.views.live.run import LiveRun, Throttled
 from ..topologies.settings.durations import format_duration
 from ..topologies.tables.findings import printable
 
@@ -45,7 +45,7 @@ async def keep_showing(run: LiveRun, stream: str, url: str | None) -> None:
     terminal: TextIO = getattr(sys, stream)
     console, held = Console(file=terminal), _HeldLines()
     plain = console.options.ascii_only
-    status = Throttled(lambda: render(run.snapshot(), run.history.curve(), url, plain))
+    status = Throttled(lambda: render(run.frame(), run.history.curve(), url, plain))
     live = Live(
         console=console,
         auto_refresh=False,
@@ -69,28 +69,18 @@ async def keep_showing(run: LiveRun, stream: str, url: str | None) -> None:
         terminal.flush()
 
 
-def render(
-    snapshot: Snapshot, curve: Sequence[Point], url: str | None, plain: bool = False
-) -> Group:
+def render(frame: Frame, curve: Sequence[Point], url: str | None, plain: bool = False) -> Group:
     """Return four lines, which are cut rather than wrapped in a narrow terminal."""
-    verdict, counts = snapshot.verdict, Counter(snapshot.states)
-    traffic, moves = snapshot.traffic, f"Moves: {snapshot.moves:,}"
-    known: tuple[str, ...] = request_captions.STATES
-    if traffic is None:
-        measures = {"hit probability": snapshot.hit}
-        known, moves = captions.STATES, f"{moves} ({snapshot.harmful:,} harmful)"
-    elif traffic["played"] is None:
-        measures = {}
-    else:
-        measures = {"recent hit ratio": snapshot.hit, "backhaul": traffic["backhaul"]}
+    verdict, counts = frame.verdict, Counter(frame.states)
+    measures = frame.headline()
     figures = Text.assemble(
         (verdict["title"], f"bold {_TONES.get(verdict['kind'], 'yellow')}"),
-        f"  {format_duration(snapshot.t)}  ",
+        f"  {format_duration(frame.t)}  ",
         *(Text.assemble(name, (f" {value:.4f}  ", "bold")) for name, value in measures.items()),
-        ("" if plain else sparkline(curve, snapshot.t), "cyan"),
+        ("" if plain else sparkline(curve, frame.t), "cyan"),
     )
-    states = ", ".join(f"{counts[state]:,} {state}" for state in known if counts[state])
-    tally = Text(f"Stations: {states}  {moves}")
+    states = ", ".join(f"{counts[state]:,} {state}" for state in frame.STATES if counts[state])
+    tally = Text(f"Stations: {states}  Moves: {frame.moves_in_words()}")
     lines = (figures, tally, Text(printable(verdict["detail"]), "dim"))
     for line in lines:
         line.no_wrap, line.overflow = True, "crop" if plain else "ellipsis"

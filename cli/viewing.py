@@ -46,7 +46,7 @@ def play_in_view(
     stream = options.stream or "stdout"
     with_status = _is_foreground_terminal(stream) and options.format == "console"
     with_status = with_status and find_spec("rich") is not None  # the Docker image has none
-    run = LiveRun(scenario)
+    run = LiveRun(scenario, arguments.bound)
     with ExitStack() as stack:
         # Before the record is opened, so that a busy port leaves an earlier record where it is.
         server = _open_server(run, arguments, stack) if arguments.web else None
@@ -87,7 +87,7 @@ def _open_server(run: LiveRun, arguments: argparse.Namespace, stack: ExitStack) 
         raise InputError(
             f"--web-port (CACHEFLEET_WEB_PORT) is {port!r}: give a number from 0 to 65535."
         )
-    return WebServer(run, stack.enter_context(listen(host, int(port))), host, arguments.bound)
+    return WebServer(run, stack.enter_context(listen(host, int(port))), host)
 
 
 def _announce(url: str, outputs: Outputs) -> None:

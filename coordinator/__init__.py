@@ -1,5 +1,6 @@
 """The passive coordinator, which watches a fleet and never publishes.
 
-Start with `observer.py`, the state machine. It feeds `proof.py` and `measures/`, and gives the
-`result.py`. `service.py` puts it on MQTT. `record/` stores its events, and `views/` shows them.
+Start with `observer.py`, the state machine. `popularity_observer.py` completes it with
+`proof.py` and `measures/`, and `request_observer.py` with the radio's score. It emits `events.py`,
+which `record/` stores and `views/` shows, and gives the `result.py`. `service.py` puts it on MQTT.
 """

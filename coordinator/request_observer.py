@@ -7,14 +7,15 @@ gives the running totals and what every cache holds.
 
 from collections import deque
 from collections.abc import Sequence
-from dataclasses import asdict
+from typing import Any
 
-from ..broker.messages import UNHEARD, Placement, Score, Status, Totals
+from ..broker.messages import Placement, Score, Totals
 from ..game.catalogue import Files
 from ..topologies.scenario import Scenario
-from ..topologies.tables.findings import name_some
-from .observer import Listener, Observer
-from .result import Result
+from .events import Completed, Listener, Served, StationTotals
+from .observer import Observer
+from .reason import Reason, Why
+from .result import Result, ratios_of
 
 RECENT_REQUESTS = 1000
 """The hit ratio and backhaul "as they go" are over about this many of the latest requests."""
@@ -45,16 +46,14 @@ class RequestObserver(Observer):
 
     def state(self, station: int) -> str:
         """Return `serving`, `offline` or `missing`."""
-        return "serving" if self.boots[station] else self.proof.state(station)
+        if self.roster.boots[station]:
+            return "serving"
+        return "offline" if station in self.roster.offline else "missing"
 
-    def receive(self, message: Placement | Status) -> None:
-        """Tell the proof only who is live, which is all that it is asked."""
-        if self.proof.versions[message.sender] == UNHEARD:
-            super().receive(message)
-
-    def judge(self, now: float, hold: bool = False) -> bool:
-        """Return `finished`."""
-        return self.finished
+    def activity(self) -> str:
+        """Say how far the stream has come."""
+        played = self.totals.played if self.totals else 0
+        return f"{played:,} of {self.scenario.demand.count:,} requests played"
 
     def count(self, totals: Totals, now: float) -> None:
         """Take the radio's running totals."""
@@ -73,80 +72,61 @@ class RequestObserver(Observer):
             self._hit_ratio = (latest.hits - recent[0].hits) / requests
             self.backhaul = (latest.fetches - recent[0].fetches) / requests
         if self.listeners and latest.requests:
-            stations = {
-                "files": list(map(self._labels, self._held)),
-                "moves": self._moves.copy(),
-                "heard": totals.heard,
-                "hits": totals.hits,
-                "served": totals.served,
-            }
-            self._emit(
-                "served",
-                now,
-                played=totals.played,
-                count=totals.count or None,
-                overall=asdict(latest),
-                scored=asdict(totals.scored),
-                moves=self.counters.moves,
-                backhaul=self.backhaul,
-                stations=stations,
+            files, moves = list(map(self._labels, self._held)), self._moves.copy()
+            self._tell(
+                Served(
+                    *self._stamp(now),
+                    played=totals.played,
+                    count=totals.count or None,
+                    overall=latest,
+                    scored=totals.scored,
+                    moves=self.counters.moves,
+                    backhaul=self.backhaul,
+                    stations=StationTotals(files, moves, totals.heard, totals.hits, totals.served),
+                )
             )
         if self.finished:
-            self._emit("completed", now)
+            self._tell(Completed(*self._stamp(now)))
 
-    def result(self, now: float, stopped_by: str | None = None) -> Result:
+    def measured(self) -> dict[str, Any]:
+        """Add the score of the requests since the warm-up."""
+        totals = self.totals
+        score, uncovered = (totals.scored, totals.uncovered) if totals else (Score(), 0)
+        counts = {"requests": score.requests, "uncovered_requests": uncovered}
+        return super().measured() | counts | ratios_of(score)
+
+    def result(self, now: float, cut_short: Reason | None = None) -> Result:
         """Return the run so far. Only `zipf` has a popularity, and so a hit probability."""
-        ids, totals, game = self.scenario.ids, self.totals, self.hit_tracker.game
-        score = totals.scored if totals else Score()
-        shared = self._shared_fields(now, self._held)
-        hit = popular = None
+        ids, hit, popular = self.scenario.ids, None, None
         if self.scenario.demand.by_popularity:
+            game = self.scenario.game.with_catalogue(self.timeline.catalogue)
             hit, popular = game.hit_probability(self._held), game.hit_probability(game.popular())
-        return Result(
-            **shared,
-            status="completed" if self.finished else "not_converged",
-            reason=None if self.finished else stopped_by or self._reason(shared["missing"]),
+        served = self.totals.served if self.totals else [0] * len(ids)
+        return self._result(
+            now,
+            self._held,
+            None if self.finished else cut_short or self._missing() or self._reason(),
+            "completed",
             hit_probability=hit,
             popular_hit_probability=popular,
-            requests=score.requests,
-            hit_ratio=score.hits / score.requests if score.requests else None,
-            backhaul=score.fetches / score.requests if score.requests else None,
-            uncovered_requests=totals.uncovered if totals else 0,
-            hits_served=dict(zip(ids, totals.served if totals else [0] * len(ids), strict=True)),
-            converged_at=None,
-            detection_lag=None,
-            time_to_99=None,
-            mean_hit_probability=None,
-            harmful_moves=None,
-            stale_moves=None,
-            mean_age=None,
-            max_age=None,
-            oscillation=None,
+            hits_served=dict(zip(ids, served, strict=True)),
         )
 
-    def _place(self, station: int, files: Files, now: float) -> None:
-        self._held[station] = files
+    def _start(self, placement: Placement, restarted: bool, now: float) -> None:
+        self._held[placement.sender] = placement.files
 
-    def _follow(self, placement: Placement, now: float) -> None:
-        station, counters = placement.sender, self.counters
-        known = self._latest[station]
-        assert known is not None
-        if placement.version > known.version:
-            self._latest[station], self._held[station] = placement, placement.files
-            moves = placement.moves - known.moves
-            self._moves[station] += moves
-            counters.moves += moves
-            counters.unobserved += moves if moves > 1 else 0
-            counters.fetched += len(set(placement.files).difference(known.files))
+    def _empty(self, station: int, boot: int, was_held: bool, now: float) -> None:
+        self._held[station] = ()
 
-    def _reason(self, missing: list[str]) -> str:
-        if missing:
-            return f"stations missing: {name_some(missing)}"
+    def _follow(self, known: Placement, placement: Placement, now: float) -> None:
+        station, counters, moves = placement.sender, self.counters, placement.moves - known.moves
+        self._held[station] = placement.files
+        self._moves[station] += moves
+        counters.moves += moves
+        counters.unobserved += moves if moves > 1 else 0
+        counters.fetched += len(set(placement.files).difference(known.files))
+
+    def _reason(self) -> Reason:
         if self.totals is None:
-            return "no requests were played: is `cachefleet users` running?"
-        return f"still serving: the time limit came after {self.totals.played:,} requests"
-
-
-def observer_for(scenario: Scenario, origin: float, listeners: Sequence[Listener] = ()) -> Observer:
-    """Return the kind of observer that a scenario needs."""
-    return (RequestObserver if scenario.has_requests else Observer)(scenario, origin, listeners)
+            return Reason(Why.NO_REQUESTS, "is `cachefleet users` running?")
+        return Reason(Why.SERVING, f"the time limit came after {self.totals.played:,} requests")

@@ -1,24 +1,33 @@
-"""The result of a run. docs/results.md defines each field."""
+"""The result of a run, whose fields are also the one table of measures.
 
+Summaries, sweeps, comparisons, the page and the metrics find their measures through `measures`, so
+a new field reaches them all. docs/results.md defines each field.
+"""
+
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, Protocol, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Protocol, Self
 
 from pydantic import BaseModel, ConfigDict
 
+from ..broker.messages import Score
 from ..game.errors import InputError
 from .display import html_table
+from .measure import Measure, Runs, Shown
+from .reason import Reason, Why
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Label = int | str
 
-_SHOWN = (
-    *("hit_ratio", "backhaul", "requests", "hit_probability", "popular_hit_probability"),
-    *("upper_bound", "converged_at", "elapsed", "moves", "harmful_moves", "stale_moves"),
-    *("files_fetched", "messages"),
-)
-_NESTED = {"format", "hits_served", "oscillation", "events", "offline", "missing", "placements"}
+_Real = float | None
+_Whole = int | None
+_KNOWN, _SERVING = Runs.POPULARITY, Runs.REQUESTS
+_OFTEN = Shown.NOTEBOOK | Shown.SWEEPS
+_count = partial(Measure, style=",.0f")
+_time = partial(Measure, unit="s", style=",.1f")
 
 
 class _Curve(Protocol):
@@ -60,56 +69,123 @@ class Result(_Record):
     format: Literal[1] = 1
     status: Literal["converged", "not_converged", "completed"]
     reason: str | None
-    hit_probability: float | None
-    popular_hit_probability: float | None
-    upper_bound: float | None = None
-    live_popular_hit_probability: float | None = None
-    live_upper_bound: float | None = None
-    equilibrium_gap: float | None = None
-    coverage: float | None = None
-    overall_hit_probability: float | None = None
-    requests: int | None = None
-    hit_ratio: float | None = None
-    backhaul: float | None = None
-    uncovered_requests: int | None = None
+    hit_probability: Annotated[_Real, Measure("hit probability", _KNOWN, Shown.EVERYWHERE)] = None
+    popular_hit_probability: Annotated[_Real, Measure("most popular", _KNOWN, Shown.NOTEBOOK)] = (
+        None
+    )
+    upper_bound: Annotated[_Real, Measure("upper bound", _KNOWN, Shown.NOTEBOOK)] = None
+    live_popular_hit_probability: Annotated[_Real, Measure("live most popular", _KNOWN)] = None
+    live_upper_bound: Annotated[_Real, Measure("live upper bound", _KNOWN)] = None
+    equilibrium_gap: Annotated[_Real, Measure("equilibrium gap", _KNOWN, Shown.SWEEP_RUNS)] = None
+    coverage: Annotated[_Real, Measure("coverage", shown=Shown.SWEEP_RUNS)] = None
+    overall_hit_probability: Annotated[_Real, Measure("overall hits", _KNOWN, Shown.SWEEPS)] = None
+    requests: Annotated[_Whole, _count("requests", _SERVING, Shown.NOTEBOOK)] = None
+    hit_ratio: Annotated[
+        _Real,
+        Measure(
+            "hit ratio",
+            _SERVING,
+            Shown.EVERYWHERE,
+            of_score=lambda score: score.hits / score.requests,
+        ),
+    ] = None
+    backhaul: Annotated[
+        _Real,
+        Measure(
+            "backhaul",
+            _SERVING,
+            Shown.EVERYWHERE,
+            unit="fetches for each request",
+            remark="files fetched for each request",
+            more_is_better=False,
+            of_score=lambda score: score.fetches / score.requests,
+        ),
+    ] = None
+    uncovered_requests: Annotated[_Whole, _count("uncovered requests", _SERVING)] = None
     hits_served: dict[str, int] | None = None
-    converged_at: float | None
-    elapsed: float
-    detection_lag: float | None
-    time_to_99: float | None
-    mean_hit_probability: float | None
-    moves: int
-    harmful_moves: int | None
-    stale_moves: int | None
-    unobserved_moves: int
-    mean_age: float | None
-    max_age: float | None
-    files_fetched: int
-    messages: int
-    repeats: int
-    bytes: int
-    dropped: int
-    skipped_wakes: int
-    mean_delay: float | None
+    converged_at: Annotated[
+        _Real, _time("time to converge", _KNOWN, Shown.EVERYWHERE, heading="time (s)")
+    ] = None
+    elapsed: Annotated[float, _time("time", shown=Shown.NOTEBOOK | Shown.SWEEP_RUNS)]
+    detection_lag: Annotated[_Real, _time("detection lag", _KNOWN, Shown.SWEEPS)] = None
+    time_to_99: Annotated[_Real, _time("time to 99%", _KNOWN, Shown.SWEEPS)] = None
+    mean_hit_probability: Annotated[_Real, Measure("mean over time", _KNOWN, Shown.SWEEPS)] = None
+    moves: Annotated[
+        int,
+        _count("moves", shown=_OFTEN | Shown.TABLES, counter=("moves", "Changes of placement.")),
+    ]
+    harmful_moves: Annotated[
+        _Whole,
+        _count(
+            "harmful moves",
+            _KNOWN,
+            _OFTEN,
+            counter=("harmful_moves", "Moves that lowered the hit probability."),
+        ),
+    ] = None
+    stale_moves: Annotated[
+        _Whole,
+        _count(
+            "stale moves", _KNOWN, _OFTEN, counter=("stale_moves", "Moves made on a stale view.")
+        ),
+    ] = None
+    unobserved_moves: Annotated[int, _count("unobserved moves")]
+    mean_age: Annotated[_Real, _time("mean age", _KNOWN, Shown.SWEEPS)] = None
+    max_age: Annotated[_Real, _time("greatest age", _KNOWN)] = None
+    files_fetched: Annotated[
+        int,
+        _count(
+            "files fetched", shown=_OFTEN, counter=("files_fetched", "Files that caches took in.")
+        ),
+    ]
+    messages: Annotated[
+        int,
+        _count(
+            "messages", shown=Shown.EVERYWHERE, counter=("messages", "Deliveries between stations.")
+        ),
+    ]
+    repeats: Annotated[
+        int,
+        _count(
+            "repeats",
+            shown=Shown.SWEEPS,
+            counter=("repeats", "Heartbeats and retransmissions delivered."),
+        ),
+    ]
+    bytes: Annotated[
+        int,
+        _count(
+            "bytes",
+            shown=Shown.SWEEPS,
+            counter=("message_bytes", "Payload of the deliveries between stations."),
+        ),
+    ]
+    dropped: Annotated[
+        int, _count("dropped", counter=("dropped_messages", "Messages dropped as bad."))
+    ]
+    skipped_wakes: Annotated[int, _count("skipped wake-ups")]
+    mean_delay: Annotated[_Real, _time("mean delay")]
     oscillation: Oscillation | None
     events: list[Recovery]
     offline: list[str]
     missing: list[str]
     placements: dict[str, list[Label]]
     _curve: _Curve | None = None
+    _reason: Reason | None = None
 
     def __eq__(self, other: object) -> bool:
         """The curve is left out, so a result equals its stored copy."""
         return isinstance(other, Result) and self.__dict__ == other.__dict__
 
     def __repr__(self) -> str:
-        measure = "hit_probability" if self.requests is None else "hit_ratio"
-        hit = getattr(self, measure)
-        figure = "" if hit is None else f"{measure.replace('_', ' ')} {hit:.4f}, "
+        main = measures(Shown.TABLES, runs_of(self))[0]
+        hit = getattr(self, main.name)
+        figure = "" if hit is None else f"{main.label} {hit:{main.style}}, "
         return f"<Result {self._verdict}: {figure}{self.moves:,} moves>"
 
     def _repr_html_(self) -> str:
-        rows = [(name, value) for name in _SHOWN if (value := getattr(self, name)) is not None]
+        names = (each.name for each in measures(Shown.NOTEBOOK))
+        rows = [(name, value) for name in names if (value := getattr(self, name)) is not None]
         notes = [self.reason] if self.reason else []
         if self.converged and self.equilibrium_gap:
             notes.append(f"Not proved: a station might still gain {self.equilibrium_gap:.2g}.")
@@ -127,7 +203,7 @@ class Result(_Record):
     @property
     def stopped(self) -> bool:
         """Whether a user's rule came to rest away from an equilibrium."""
-        return (self.reason or "").startswith("stopped")
+        return ended_for(self, Why.STOPPED)
 
     def to_json(self) -> str:
         """Return what `--json` prints and `result.json` holds."""
@@ -136,7 +212,7 @@ class Result(_Record):
     def rows(self) -> list[dict[str, Any]]:
         """Return one flat row of the measures, so that several runs' rows add up to a table."""
         marks = {"stopped": self.stopped, "oscillating": self.oscillation is not None}
-        return [self.model_dump(exclude=_NESTED) | marks]
+        return [self.model_dump(include={"status", "reason", *MEASURES}) | marks]
 
     def curve(self) -> list[dict[str, float]]:
         """Return rows of `time` and `hit_probability`, or with requests the recent `hit_ratio`."""
@@ -159,3 +235,57 @@ class Result(_Record):
                 "use `cachefleet report --plots png`."
             )
         return self._curve
+
+
+def _table() -> dict[str, Measure]:
+    """Those of requests come first, the ratios leading, as a run that has them is about them."""
+    found = [
+        replace(each, name=name)
+        for name, field in Result.model_fields.items()
+        for each in field.metadata
+        if isinstance(each, Measure)
+    ]
+    found.sort(key=lambda each: (each.of_score is None, each.runs is not Runs.REQUESTS))
+    return {each.name: each for each in found}
+
+
+MEASURES = _table()
+SCORES = [each for each in MEASURES.values() if each.of_score]
+"""The measures that follow from the radio's score."""
+
+
+def measures(shown: Shown, runs: Runs = Runs.ALL) -> list[Measure]:
+    """Return the measures for a place, that are meant for any of these kinds of run."""
+    return [each for each in MEASURES.values() if shown in each.shown and each.runs & runs]
+
+
+def ratios_of(score: Score) -> dict[str, float | None]:
+    """Return each of `SCORES` by name. With no requests, none has a value."""
+    return {
+        each.name: each.of_score(score) if each.of_score and score.requests else None
+        for each in SCORES
+    }
+
+
+def runs_of(result: Result) -> Runs:
+    """Return the kind of run that gave a result."""
+    return Runs.POPULARITY if result.requests is None else Runs.REQUESTS
+
+
+def new_result(reason: Reason | None, placements: dict[str, list[Label]], **fields: Any) -> Result:
+    """Return the result of a run that is at hand."""
+    result = Result(reason=None if reason is None else str(reason), placements={}, **fields)
+    result._reason = reason
+    # Validation would copy every list, which takes seconds in a large network.
+    return result.model_copy(update={"placements": placements})
+
+
+def reason_of(result: Result) -> Reason | None:
+    """Return why a run neither converged nor completed, whether it is at hand or was stored."""
+    return result._reason or (Reason.from_stored(result.reason) if result.reason else None)
+
+
+def ended_for(result: Result, why: Why) -> bool:
+    """Say whether a run has this kind of reason."""
+    reason = reason_of(result)
+    return reason is not None and reason.kind is why

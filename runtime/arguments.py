@@ -1,13 +1,14 @@
 """The arguments of the Python API and of `inject`, checked. Each may be spelt as an option is."""
 
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 from ..broker.address import Address
 from ..broker.injection import Injection
 from ..broker.local import KINDS
+from ..coordinator.events import Listener
 from ..game.errors import InputError
 from ..topologies.python_values import labelled, plain
 from ..topologies.scenario import Scenario
@@ -84,7 +85,9 @@ def outputs(
     """Return where a run's logs, record and events go."""
     if on_event is not None and not callable(on_event):
         raise _wrong("on_event", on_event, "a function that takes one event")
-    listeners: list[Callable[[dict[str, Any]], None]] = [] if on_event is None else [on_event]
+    listeners: list[Listener] = (
+        [lambda event: on_event(event.as_dict())] if on_event is not None else []
+    )
     options = LogOptions("stdout" if flag("log", log) else None, show_stations=command == "run")
     return Outputs(
         scenario, command, options, folder(out), listeners, flag("trace", trace), curve=True

@@ -14,13 +14,14 @@ from ..agents.building import build_station
 from ..agents.clock import WakeClock
 from ..agents.log import StationLog
 from ..agents.station import Station
-from ..agents.users.radio import Radio
 from ..broker.codec import Codec
 from ..broker.faults import Links, sampler
 from ..broker.injection import Injection
 from ..broker.messages import Control, Message, Placement, Presence, Status, Token, boot_at
-from ..coordinator.observer import MANY_STATIONS, Listener
-from ..coordinator.request_observer import RequestObserver, observer_for
+from ..coordinator.events import Listener
+from ..coordinator.observer import MANY_STATIONS, Observer
+from ..coordinator.popularity_observer import PopularityObserver
+from ..coordinator.reason import INTERRUPTED, Reason
 from ..coordinator.result import Result
 from ..topologies.scenario import Scenario
 from ..topologies.timeline import TimedEvent
@@ -28,8 +29,9 @@ from ..topologies.timeline import TimedEvent
 # Versions as long as a real clock gives, so that messages are the size that they are over MQTT.
 _EPOCH = 1e9
 _STEPS_BETWEEN_CHECKS = 200
-_MOST_BETWEEN_TOTALS = 250
 
+StationLogs = Callable[[int], StationLog | None]
+"""Gives a station its log, if anyone will read it."""
 _Action = Callable[[int, Any], None]
 
 
@@ -50,17 +52,22 @@ def collector_paused() -> Iterator[None]:
 
 
 class Engine:
-    """One run in virtual time. The same scenario and seed always give the same run."""
+    """One run in virtual time. The same scenario and seed always give the same run.
+
+    This class plays a known popularity. `engines.py` extends it, and picks the one for a scenario.
+    """
+
+    _observer_kind: type[Observer] = PopularityObserver
 
     def __init__(
         self,
         scenario: Scenario,
         listeners: Sequence[Listener] = (),
-        station_log: Callable[[int], StationLog | None] | None = None,
+        station_log: StationLogs | None = None,
     ) -> None:
         self.scenario = scenario
         self.now = 0.0
-        self.observer = observer_for(scenario, 0.0, listeners)
+        self.observer = self._observer_kind(scenario, 0.0, listeners)
         self.stations: list[Station | None] = [None] * len(scenario.ids)
         """None while a station is down."""
         settings = scenario.settings
@@ -85,10 +92,6 @@ class Engine:
         self._order = count()
         self._speakers: deque[Station] = deque()
         self._control: Control | None = None
-        self.radio = (
-            Radio(scenario.new_stream(), len(scenario.ids)) if scenario.has_requests else None
-        )
-        self._between_totals = max(1, min(_MOST_BETWEEN_TOTALS, scenario.demand.count // 100))
         self._judged = False
         """The observer's last word, which is quicker to read than `finished`."""
         self._wills: dict[int, Presence] = {}
@@ -99,17 +102,15 @@ class Engine:
             completed = self.start(keep_going) and self.advance(
                 self.scenario.time_limit, keep_going
             )
-            return self.result(None if completed else "interrupted")
+            return self.result(None if completed else INTERRUPTED)
 
-    def result(self, stopped_by: str | None = None) -> Result:
+    def result(self, cut_short: Reason | None = None) -> Result:
         """Return the run so far, with every station's latest counters."""
-        hurried = stopped_by is not None and len(self.stations) > MANY_STATIONS
+        hurried = cut_short is not None and len(self.stations) > MANY_STATIONS
         for station in () if hurried else self.stations:
             if station is not None:
                 self.observer.counters.count(station.status(vouch=False))
-        if self.radio is not None:
-            self._count_requests(self.radio)
-        return self.observer.result(self.now, stopped_by)
+        return self.observer.result(self.now, cut_short)
 
     def advance(
         self, until: float, keep_going: Callable[[], bool] = lambda: True, to_verdict: bool = True
@@ -131,24 +132,24 @@ class Engine:
         """Change the faults or the fleet now, as `cachefleet inject` does."""
         self._control = control = injection.laid_over(self._control, self.now)
         self._links.inject(control)
-        self.observer.inject_faults(control, self.now)
+        self.observer.note_faults(control, self.now)
         if injection.changes_fleet and control.events:
-            self._apply(self.observer.inject_event(control.events[-1], self.now))
+            event = self.observer.timeline.inject(control.events[-1], self.now)
+            self.observer.note_injected(event, control.events[-1], True, self.now)
+            self._apply(event)
 
     def activity(self) -> str:
         """Say what the run is doing, for someone who is waiting for it."""
-        total, proof = len(self.stations), self.observer.proof
-        if self.radio is not None and self.now:
-            return f"{self.radio.played:,} of {self.radio.stream.count:,} requests played"
         if self.now:
-            return proof.second_opinion() or f"{self.observer.counters.moves:,} moves so far"
-        if proof.live:
-            return f"{proof.live:,} of {total:,} stations online"
+            return self.observer.activity()
+        total, live = len(self.stations), self.observer.roster.live
+        if live:
+            return f"{live:,} of {total:,} stations online"
         return f"{total - self.stations.count(None):,} of {total:,} stations set up"
 
     def start(self, keep_going: Callable[[], bool] = lambda: True) -> bool:
         """Let every station announce itself. Return False if `keep_going` stopped that."""
-        self.observer.proof.keep_going = keep_going
+        self.observer.let_interrupt(keep_going)
         for event in self.scenario.timeline:
             self._schedule(event.at, self._happen, 0)
         for number in range(len(self.stations)):
@@ -162,8 +163,6 @@ class Engine:
             if spoken % 100 == 0 and not keep_going():
                 return False
             self._let_first_speak()
-        if self.radio is not None:
-            self._schedule(self.radio.due, self._request, 0, self.radio)
         self._judged = self.observer.judge(self.now)
         return True
 
@@ -254,10 +253,10 @@ class Engine:
         self._speakers.popleft()
 
     def _publish(self, message: Message) -> None:
-        now, sender, links = self.now, message.sender, self._links
+        now = self.now
         if isinstance(message, Token):
             message.size = 0 if message.repeat else len(self._encode(message))
-            for time, receiver in links.arrivals(sender, (message.receiver,), now):
+            for time, receiver in self._links.arrivals(message.sender, (message.receiver,), now):
                 self._schedule(time, self._deliver_other, receiver, message)
             return
         self.observer.witness(message, now)
@@ -268,47 +267,27 @@ class Engine:
         else:
             self._schedule(now + self._reporting_delay(), self._report, 0, message)
         if isinstance(message, Placement):
-            if self.radio is not None:
-                self.radio.place(message)
-                if (station := self.stations[sender]) and not station.listens:
-                    return
-            message.size = 0 if message.repeat else len(self._encode(message))
-            deliver = self._deliver
-            if links.instant and not self._simultaneous:
-                for receiver in self._neighbours[sender]:
-                    deliver(receiver, message)
-            else:
-                queue, order = self._queue, self._order
-                for time, receiver in links.arrivals(sender, self._neighbours[sender], now):
-                    heappush(queue, (time, next(order), deliver, receiver, message))
+            self._spread(message)
 
-    def _request(self, _: int, radio: Radio) -> None:
-        for number, request in radio.play():
-            station = self.stations[number]
-            assert station is not None
-            station.hear(request, self.now)
-            if not self._will_wake[number]:
-                self._set_alarm(number)
-            if station.outbox:
-                self._send(station)
-        ended = radio.played == radio.stream.count
-        if not ended:
-            self._schedule(radio.due, self._request, 0, radio)
-        if ended or radio.played % self._between_totals == 0:
-            self._count_requests(radio)
-
-    def _count_requests(self, radio: Radio) -> None:
-        assert isinstance(self.observer, RequestObserver)
-        self.observer.count(radio.totals(self.now), self.now)
-        self._judged = self.observer.judge(self.now)
+    def _spread(self, message: Placement) -> None:
+        """Send a placement on its way to each neighbour."""
+        message.size = 0 if message.repeat else len(self._encode(message))
+        sender, links, deliver = message.sender, self._links, self._deliver
+        if links.instant and not self._simultaneous:
+            for receiver in self._neighbours[sender]:
+                deliver(receiver, message)
+        else:
+            queue, order = self._queue, self._order
+            for time, receiver in links.arrivals(sender, self._neighbours[sender], self.now):
+                heappush(queue, (time, next(order), deliver, receiver, message))
 
     def _happen(self, _: int, __: None) -> None:
-        self._apply(self.observer.advance(self.now))
+        event = self.observer.timeline.advance()
+        self.observer.note_due(event, self.now)
+        self._apply(event)
 
     def _apply(self, event: TimedEvent) -> None:
         self._links.change(event.faults)
-        if self.radio is not None:
-            self.radio.stream.shift(event.catalogue)
         for number in event.fail:
             self._fail(number)
         live = [number for number, station in enumerate(self.stations) if station is not None]
@@ -349,8 +328,6 @@ class Engine:
         will = Presence(boot=own.boot, online=False, started=own.started, sender=number)
         self._wills[number] = will
         self.observer.witness(will, self.now)
-        if self.radio is not None:
-            self.radio.lose(number)
         for neighbour in self._neighbours[number]:
             self._notify(neighbour, will)
 

@@ -1,23 +1,88 @@
-"""The engine, with a trace of its messages. Apart, so that a run without one pays nothing."""
+"""The engine with requests, with a trace, or with both. A run pays only for what it has."""
 
 from collections.abc import Callable, Sequence
 
-from ..agents.log import StationLog
+from ..agents.serving_station import ServingStation
 from ..agents.trace import Trace, Traced
+from ..agents.users.radio import Radio
 from ..broker.messages import Message, Placement, Presence, Token
-from ..coordinator.observer import Listener
+from ..coordinator.events import Listener
+from ..coordinator.reason import Reason
+from ..coordinator.request_observer import RequestObserver
+from ..coordinator.result import Result
 from ..topologies.scenario import Scenario
-from .engine import Engine
+from ..topologies.timeline import TimedEvent
+from .engine import Engine, StationLogs
+
+_MOST_BETWEEN_TOTALS = 250
+
+
+class ServingEngine(Engine):
+    """Also drives the radio, which plays the requests."""
+
+    _observer_kind = RequestObserver
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        listeners: Sequence[Listener] = (),
+        station_log: StationLogs | None = None,
+    ) -> None:
+        super().__init__(scenario, listeners, station_log)
+        self.radio = Radio(scenario.new_stream(), len(scenario.ids))
+        self._between_totals = max(1, min(_MOST_BETWEEN_TOTALS, scenario.demand.count // 100))
+
+    def start(self, keep_going: Callable[[], bool] = lambda: True) -> bool:
+        """Let every station announce itself, and then the requests begin."""
+        if started := super().start(keep_going):
+            self._schedule(self.radio.due, self._request, 0, self.radio)
+        return started
+
+    def result(self, cut_short: Reason | None = None) -> Result:
+        """Return the run so far, with the latest score."""
+        self._count_requests()
+        return super().result(cut_short)
+
+    def _spread(self, message: Placement) -> None:
+        self.radio.place(message)
+        station = self.stations[message.sender]
+        if station is None or station.listens:
+            super()._spread(message)
+
+    def _apply(self, event: TimedEvent) -> None:
+        self.radio.stream.shift(event.catalogue)
+        for number in event.fail:
+            self.radio.lose(number)
+        super()._apply(event)
+
+    def _request(self, _: int, radio: Radio) -> None:
+        for number, request in radio.play():
+            station = self.stations[number]
+            assert isinstance(station, ServingStation)
+            station.hear(request, self.now)
+            if not self._will_wake[number]:
+                self._set_alarm(number)
+            if station.outbox:
+                self._send(station)
+        ended = radio.played == radio.stream.count
+        if not ended:
+            self._schedule(radio.due, self._request, 0, radio)
+        if ended or radio.played % self._between_totals == 0:
+            self._count_requests()
+
+    def _count_requests(self) -> None:
+        self.observer.count(self.radio.totals(self.now), self.now)
+        self._judged = self.observer.judge(self.now)
 
 
 class TracedEngine(Engine):
-    """Plays exactly the run that `Engine` does."""
+    """Plays exactly the run that it would without a trace."""
 
     def __init__(
         self,
         scenario: Scenario,
         listeners: Sequence[Listener],
-        station_log: Callable[[int], StationLog | None],
+        station_log: StationLogs | None,
         trace: Trace,
     ) -> None:
         super().__init__(scenario, listeners, station_log)
@@ -50,3 +115,22 @@ class TracedEngine(Engine):
             self._trace.lost(message, number, self.now, "offline")
         else:
             self._trace.arrived(message, number, self.now)
+
+
+class _TracedServingEngine(TracedEngine, ServingEngine):
+    pass
+
+
+def new_engine(
+    scenario: Scenario,
+    listeners: Sequence[Listener] = (),
+    station_log: StationLogs | None = None,
+    trace: Trace | None = None,
+) -> Engine:
+    """Return the engine that a run needs."""
+    plain, traced = (
+        (ServingEngine, _TracedServingEngine) if scenario.has_requests else (Engine, TracedEngine)
+    )
+    if trace is None:
+        return plain(scenario, listeners, station_log)
+    return traced(scenario, listeners, station_log, trace)

@@ -15,6 +15,7 @@ from ..broker.codec import Codec
 from ..broker.connection import BrokerOptions
 from ..broker.local import allow_descriptors, private_broker
 from ..broker.tasks import forever, race
+from ..coordinator.reason import INTERRUPTED
 from ..coordinator.result import Result
 from ..coordinator.service import Coordinator
 from ..topologies.scenario import Scenario
@@ -227,7 +228,7 @@ async def _observe(
 
     async def wait_for_stop() -> None:
         await stop.wait()
-        results.append(coordinator.result("interrupted"))
+        results.append(coordinator.result(INTERRUPTED))
 
     # The result is taken before anything is cancelled, while the stations are still there.
     await race(

@@ -6,11 +6,13 @@ from pathlib import Path
 from typing import Self
 
 from ..agents.trace import Trace
-from ..coordinator.observer import Event, Listener, Observer
+from ..coordinator.events import Completed, Converged, Event, Listener, Unsettled
+from ..coordinator.observer import Observer
+from ..coordinator.reason import INTERRUPTED, Why
 from ..coordinator.record.writer import RunRecord
-from ..coordinator.result import Result
+from ..coordinator.result import Result, ended_for
 from ..coordinator.service import Coordinator
-from ..coordinator.views.curve import CurveRecorder
+from ..coordinator.views.curve import recorder_for
 from ..game.errors import InputError
 from ..topologies.scenario import Scenario
 from .logs import LogOptions, Logs
@@ -39,13 +41,12 @@ class Outputs:
             )
         for name in options.follow:
             scenario.station(name, "--follow")
-        self._scenario = scenario
         self.record = None if out is None else RunRecord(out, scenario, command, trace)
         messages = self.record and self.record.messages
         self.trace = Trace(scenario, messages.add) if messages else None
         self.logs = Logs(scenario, options, None if out is None else out / "logs")
         self.listeners = list(listeners)
-        self._curve = CurveRecorder(scenario.has_requests) if curve else None
+        self._curve = recorder_for(scenario) if curve else None
         if self._curve is not None:
             self.listeners.append(self._curve)
         self._verdict_changed = True
@@ -77,7 +78,7 @@ class Outputs:
                 self.record.flush()
                 if self._verdict_changed or flushes % _FLUSHES_BETWEEN_RESULTS == 0:
                     self._verdict_changed = False
-                    self.record.save(coordinator.result("interrupted"))
+                    self.record.save(coordinator.result(INTERRUPTED))
             flushes += 1
             await asyncio.sleep(_FLUSH_SECONDS)
 
@@ -85,19 +86,12 @@ class Outputs:
         """Store the result, and return it with an upper bound if that is wanted and cheap."""
         if self.record is not None:
             self.record.end(result)
-        if bound and result.reason != "interrupted" and not self._scenario.has_requests:
-            from ..game.reference.bound import cheap_upper_bound
-
-            game = observer.hit_tracker.game
-            whole = live = cheap_upper_bound(game)
-            absent = [self._scenario.index[name] for name in (*result.offline, *result.missing)]
-            if absent and whole is not None:
-                live = min(whole, cheap_upper_bound(game.without(absent)) or whole)
-            result = result.model_copy(update={"upper_bound": whole, "live_upper_bound": live})
+        if bound and not ended_for(result, Why.INTERRUPTED):
+            result = observer.with_bounds(result)
         if self.record is not None:
             self.record.save(result)
             self.record.export(result)
         return result._with_curve(self._curve.until(result.elapsed)) if self._curve else result
 
     def _note_verdict(self, event: Event) -> None:
-        self._verdict_changed |= event["event"] in ("converged", "unsettled", "completed")
+        self._verdict_changed |= isinstance(event, Converged | Unsettled | Completed)

@@ -12,9 +12,9 @@ from ..topologies.scenario import Scenario
 from ..topologies.timeline import resolve_files
 from .arguments import duration, injection_from
 from .engine import Engine, collector_paused
+from .engines import new_engine
 from .outputs import Outputs
 from .progress import line_timer
-from .traced_engine import TracedEngine
 
 
 def run_simulation(
@@ -24,7 +24,7 @@ def run_simulation(
     keep_going: Callable[[], bool] = lambda: True,
 ) -> Result:
     """Simulate to the verdict, the time limit, or until `keep_going` says no."""
-    logs, engine = outputs.logs, new_engine(scenario, outputs)
+    logs, engine = outputs.logs, _engine_for(scenario, outputs)
     is_due = line_timer()
 
     def show_progress() -> bool:
@@ -35,16 +35,14 @@ def run_simulation(
     return outputs.finish(engine.run(show_progress), engine.observer, bound)
 
 
-def new_engine(scenario: Scenario, outputs: Outputs) -> Engine:
+def _engine_for(scenario: Scenario, outputs: Outputs) -> Engine:
     """Return an engine that writes to these outputs."""
     logs = outputs.logs
 
     def station_log(station: int) -> StationLog | None:
         return StationLog(scenario, logs.of(station)) if logs.wants(station) else None
 
-    if outputs.trace is None:
-        return Engine(scenario, outputs.listeners, station_log)
-    return TracedEngine(scenario, outputs.listeners, station_log, outputs.trace)
+    return new_engine(scenario, outputs.listeners, station_log, outputs.trace)
 
 
 class SteppedRun:
@@ -53,7 +51,7 @@ class SteppedRun:
     def __init__(self, scenario: Scenario, outputs: Outputs, bound: bool) -> None:
         self.scenario = scenario
         self._outputs, self._bound = outputs, bound
-        self._engine = new_engine(scenario, outputs)
+        self._engine = _engine_for(scenario, outputs)
         self._limit = scenario.time_limit
         self._clock = 0.0
         self._engine.start()

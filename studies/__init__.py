@@ -1,4 +1,4 @@
-"""Many runs, and what they show: `sweep/`, `compare/` and `paper/`.
+"""Many runs, and what they show: `sweep/`, `compare/`, `news/` and `paper/`.
 
-They share `workers.py`, which runs jobs side by side, and `statistics.py`.
+Each plans its `trials.py`, which `workers.py` runs side by side, and `statistics.py` sums up.
 """

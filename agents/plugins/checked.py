@@ -18,6 +18,7 @@ from ...game.sizes import fits
 from ..guards.base import Guard
 from ..log import StationLog
 from ..rules.base import Rule, Step
+from ..serving_station import ServingStation
 from ..station import Station
 from .mistakes import MistakeInCode, describe_error, quote_return
 
@@ -77,7 +78,6 @@ class CheckedStation(Station):
 
     connect = _explaining(Station.connect)
     receive = _explaining(Station.receive)
-    hear = _explaining(Station.hear)
     receive_token = _explaining(Station.receive_token)
     receive_presence = _explaining(Station.receive_presence)
     give_up_on = _explaining(Station.give_up_on)
@@ -96,7 +96,7 @@ class CheckedStation(Station):
     def status(self, vouch: bool = True) -> Status:
         """A rule that leads may leave even an equilibrium, so it must first have come to rest."""
         status, rule = super().status(vouch), self._rule
-        if not (rule.leading and rule.wakes) or rule.annealing or self._serves:
+        if not (rule.leading and rule.wakes) or rule.annealing:
             return status
         needed = _QUIET_WAKES_BY_CHANCE if self._by_chance else _QUIET_WAKES
         resting = vouch and self._quiet >= needed and self._situation() == self._quiet_since
@@ -104,6 +104,12 @@ class CheckedStation(Station):
 
     def _situation(self) -> object:
         return self.view.own.version, tuple(self.view.seen), self._era
+
+
+class CheckedServingStation(ServingStation, CheckedStation):
+    """The same, where there are requests."""
+
+    hear = _explaining(ServingStation.hear)
 
 
 def _checking(hook: str, method: Callable[..., Any], responder: Responder) -> Callable[..., Any]:

@@ -14,14 +14,24 @@ from collections.abc import Callable, Sequence
 
 from structlog.typing import FilteringBoundLogger
 
-from ...broker.clocks import PeerClocks, steady_time
-from ...broker.codec import Codec, Rejected, decode_control
+from ...broker.clocks import steady_time
+from ...broker.codec import Codec
 from ...broker.connection import BrokerOptions, Connection, Packet
-from ...broker.liveness import DropLog, RetainedFilter, SilenceDetector
-from ...broker.messages import AnyMessage, Outcome, Placement, Presence, Requests, Totals
+from ...broker.liveness import SilenceDetector
+from ...broker.messages import (
+    AnyMessage,
+    Control,
+    InjectedEvent,
+    Outcome,
+    Placement,
+    Presence,
+    Requests,
+    Totals,
+)
+from ...broker.subscriber import Subscriber
 from ...broker.tasks import race
-from ...broker.topics import Topics
 from ...topologies.scenario import Scenario
+from ...topologies.timeline import TimedEvent
 from .radio import Radio
 
 _BATCH_SECONDS = 0.02
@@ -34,7 +44,7 @@ _SHORTEST_WAIT = 10.0
 _MOST_LAG = 1.0
 
 
-class Users:
+class Users(Subscriber):
     """Plays from `begin` on, while it is connected. `finished` is set when the stream has ended."""
 
     def __init__(
@@ -47,11 +57,12 @@ class Users:
         tidy: bool = False,
         on_origin: Callable[[float], None] = lambda origin: None,
     ) -> None:
-        self.ready, self.finished = asyncio.Event(), asyncio.Event()
+        super().__init__(run_id, Codec(scenario), scenario.new_timeline(), log)
+        self.finished = asyncio.Event()
         self.radio = Radio(scenario.new_stream(endless), len(scenario.ids))
-        self._scenario, self._codec, self._log, self._tidy = scenario, Codec(scenario), log, tidy
-        self._topics = topics = Topics(run_id)
-        self._incoming: dict[str, tuple[type[AnyMessage], int]] = {topics.totals: (Totals, -1)}
+        self._scenario, self._tidy, self._on_origin = scenario, tidy, on_origin
+        topics = self._topics
+        self._incoming[topics.totals] = Totals, -1
         for station, name in enumerate(scenario.ids):
             self._incoming[topics.of("placement", name)] = Placement, station
             self._incoming[topics.of("presence", name)] = Presence, station
@@ -66,15 +77,11 @@ class Users:
         self._connection = Connection(broker_options, client_id, filters, self, log)
         if broker_options.polite:
             self._connection.expect_echo(topics.totals)
-        self._drops, self._retained = DropLog(log), RetainedFilter()
         self._silence = SilenceDetector((), scenario.heartbeat)
-        self._timeline = scenario.new_timeline()
         self._stored: Totals | None = None
-        self._begun = asyncio.Event()
         self._online = self._lag_told = False
         self._appeared_at = math.inf
         self._unanswered = 0
-        self._peer_clocks, self._on_origin = PeerClocks(), on_origin
 
     def begin(self, origin: float) -> None:
         """Let it play from `origin` on, as soon as it has heard the stations."""
@@ -83,9 +90,6 @@ class Users:
     async def run(self) -> None:
         """Play the stream, and then keep its totals on the broker until cancelled."""
         await race(self._connection.run(), self._play())
-
-    def will(self) -> None:
-        """Leave no will."""
 
     def farewell(self) -> Sequence[Packet]:
         """Leave the latest totals, or none if nobody can come back to this run."""
@@ -104,19 +108,16 @@ class Users:
         for station in range(len(self._outgoing)):
             self.radio.lose(station)
 
-    def received(self, topic: str, payload: bytes, retained: bool) -> None:
-        """Follow a placement, a death, an injection, or the totals of an earlier process."""
-        if not payload:
-            return
-        try:
-            if topic == self._topics.control:
-                self._retained.offer(decode_control(payload), retained)
-            elif topic in self._incoming:
-                self._take(self._codec.decode(*self._incoming[topic], payload), retained)
-            else:
-                raise Rejected("from an unknown station")
-        except Rejected as reason:
-            self._drops.add(reason, topic)
+    def on_due(self, event: TimedEvent) -> None:
+        """Draw the requests by the popularity that an event leaves."""
+        self.radio.stream.shift(event.catalogue)
+
+    def on_injected(self, event: TimedEvent, change: InjectedEvent, fresh: bool) -> None:
+        """Do as for a timed event."""
+        self.on_due(event)
+
+    def on_faults(self, control: Control) -> None:
+        """Do nothing, as link faults don't touch the radio."""
 
     def _take(self, message: AnyMessage, retained: bool) -> None:
         station = message.sender
@@ -137,8 +138,9 @@ class Users:
                 self._unanswered = max(self._unanswered, self.radio.played - message.after_request)
             self._silence.hear(station)
             self._peer_clocks.translate(message, steady_time())
-            if self._retained.alive_since(message.origin or message.started):
-                self._on_origin(self._retained.run_started)
+            if self._feed.alive_since(message.origin or message.started):
+                self._on_origin(self._feed.origin)
+                self._feed.play_injected()
             self.radio.place(message)
 
     async def _play(self) -> None:
@@ -146,13 +148,12 @@ class Users:
         radio = self.radio
         while True:
             await self._wait_for_stations()
-            self._follow_events()
             if not radio.started:
                 self._start()
             zero, reported_at = steady_time() - radio.due, -math.inf
             while self._online:
                 now = steady_time()
-                self._follow_events()
+                self._feed.play_due()
                 if not self._connection.backlog:
                     self._send_batch(now - zero)
                 if radio.due < now - zero - _MOST_LAG:
@@ -179,20 +180,12 @@ class Users:
     def _start(self) -> None:
         radio, stored = self.radio, self._stored
         radio.started, count = steady_time(), radio.stream.count or 0
-        if stored and stored.sent >= self._retained.run_started and stored.count == count:
+        if stored and stored.sent >= self._feed.run_started and stored.count == count:
             radio.resume(stored)
         live = sum(files is not None for files in radio.held)
         self._log.info(
             "playing requests", stations=live, first=radio.played + 1, last=count or "none"
         )
-
-    def _follow_events(self) -> None:
-        timeline, origin = self._timeline, self._retained.run_started
-        while timeline.next is not None and origin + timeline.next.at <= steady_time():
-            timeline.advance()
-        for event, fresh in self._retained.new_events():
-            timeline.inject(event, (steady_time() if fresh else event.at) - origin)
-        self.radio.stream.shift(timeline.catalogue)
 
     def _send_batch(self, until: float) -> None:
         batches: dict[int, list[tuple[int, Outcome, bool]]] = defaultdict(list)

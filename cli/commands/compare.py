@@ -5,18 +5,19 @@ With --requests, show the rules that learn beside their rivals, on the very same
 
 import argparse
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from rich.table import Table
 from rich.text import Text
 
+from ...coordinator.measure import Measure, Runs
 from ...coordinator.record.files import claim_results
 from ...game.errors import InputError
 from ...runtime.progress import progress_bar
 from ...studies.compare.outcome import PolicyResult, rounded_up
 from ...studies.compare.policies import POLICIES, REQUEST_POLICIES
 from ...studies.compare.popularity import DEFAULT_BUDGET
-from ...studies.compare.result import FILES, Comparison
+from ...studies.compare.result import FILES, Comparison, tabled
 from ...studies.compare.runner import DEFAULT_SEEDS, compare
 from ...studies.study_result import plot_files
 from ...topologies.settings.durations import parse_duration
@@ -74,15 +75,13 @@ def execute(arguments: argparse.Namespace) -> int:
 def _request_table(comparison: Comparison) -> Table:
     rows = comparison.ranked()
     chances = ["hit\nprobability"] if any(row[1].hit_probability for row in rows) else []
-    measures = ("hit\nratio", "95% interval", "backhaul", "95% interval", "messages")
-    table = new_table("policy", *measures, *chances)
+    shown = tabled(Runs.REQUESTS)
+    table = new_table("policy", *(title for each in shown for title in _titles(each)), *chances)
     for name, outcome in rows:
         chance = outcome.hit_probability
         table.add_row(
             Text(printable(outcome.label(name)) + ("*" if outcome.remark else "")),
-            *with_interval(outcome, "hit_ratio"),
-            *with_interval(outcome, "backhaul"),
-            "" if outcome.messages is None else f"{outcome.messages:,.0f}",
+            *(cell for each in shown for cell in _figures(outcome, each, "")),
             *([f"{chance:.4f}"] if chances and chance is not None else []),
         )
     return table
@@ -90,7 +89,8 @@ def _request_table(comparison: Comparison) -> Table:
 
 def _popularity_table(comparison: Comparison, bound: float) -> Table:
     gap = "below best\nat most" if comparison.optimum is None else "below\noptimum"
-    headings = ("hit\nprobability", "95% interval", gap, "time\n(s)", "moves", "messages")
+    others = (title for each in tabled(Runs.POPULARITY)[1:] for title in _titles(each))
+    headings = ("hit\nprobability", "95% interval", gap, *others)
     table = new_table("policy", *headings)
     table.add_row("upper bound", rounded_up(bound, 4))
     for name, outcome in comparison.ranked():
@@ -119,9 +119,20 @@ def _cells(outcome: PolicyResult, best: float | None, bound: float) -> Iterator[
     else:
         yield f"{max(1 - hit / best, 0) if best else 0:.2%}"
     if outcome.kind == "rule":
-        yield "-" if outcome.converged_at is None else f"{outcome.converged_at:,.1f}"
-        yield f"{outcome.moves:,.0f}"
-        yield f"{outcome.messages:,.0f}"
+        for each in tabled(Runs.POPULARITY)[1:]:
+            yield from _figures(outcome, each, "-")
+
+
+def _titles(measure: Measure) -> list[str]:
+    title = "\n".join(measure.title.rsplit(" ", 1))
+    return [title, "95% interval"] if measure.of_score else [title]
+
+
+def _figures(outcome: PolicyResult, measure: Measure, blank: str) -> Sequence[str]:
+    if measure.of_score:
+        return with_interval(outcome, measure.name, measure.style)
+    mean = getattr(outcome, measure.name)
+    return [blank if mean is None else f"{mean:{measure.style}}"]
 
 
 def _footnotes(comparison: Comparison) -> Iterator[str]:

@@ -20,7 +20,8 @@ from ...runtime.progress import progress_bar
 from ...studies.own_code import own_code
 from ...studies.sweep.points import identity
 from ...studies.sweep.result import Sweep
-from ...studies.sweep.runner import DEFAULT_SEEDS, VERSION, base_settings, split_parameters, sweep
+from ...studies.sweep.rows import VERSION
+from ...studies.sweep.runner import DEFAULT_SEEDS, base_settings, split_parameters, sweep
 from ...studies.sweep.store import FORMAT
 from ...studies.sweep.summary import ending, overview
 from ...topologies.settings.effects import no_effect

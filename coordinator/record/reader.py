@@ -2,10 +2,9 @@
 
 import codecs
 import json
-import math
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
@@ -14,33 +13,10 @@ from ...topologies.network import build_network
 from ...topologies.scenario import Scenario
 from ...topologies.settings.file import read_settings, validate
 from ...topologies.tables.text import read_text
-from ..observer import Event
-from ..result import Label
+from ..events import Event, read_event
+from ..result import Result
 from .messages import NAME
 from .writer import FORMAT
-
-_NUMBER = (int, float)
-_FIELDS: dict[str, dict[str, type | tuple[type, ...]]] = {
-    "join": {"station": str, "files": list},
-    "move": {"station": str, "files": list, "gain": _NUMBER, "harmful": bool},
-    "stale": {"station": str, "neighbours": int, "age": _NUMBER},
-    "settled": {"station": str},
-    "leave": {"station": str},
-    "event": {"era": int, "description": str},
-    "inject": {"description": str},
-    "oscillating": {"suggestion": str},
-    "converged": {"moves": int},
-    "stopped": {"stations": list},
-    "served": {
-        "played": int,
-        "count": (int, type(None)),
-        "overall": dict,
-        "scored": dict,
-        "moves": int,
-        "backhaul": _NUMBER,
-        "stations": dict,
-    },
-}
 
 
 class _Stored(BaseModel):
@@ -63,28 +39,8 @@ class Header(_Stored):
     ended: _End | None = None
 
 
-class StoredResult(_Stored):
-    """The part of `result.json` that a report needs. Early records lack the optional fields."""
-
-    status: Literal["converged", "not_converged", "completed"]
-    reason: str | None
-    converged_at: float | None
-    equilibrium_gap: float | None = None
-    elapsed: float
-    moves: int
-    harmful_moves: int | None
-    requests: int | None = None
-    hit_ratio: float | None = None
-    backhaul: float | None = None
-    messages: int
-    offline: list[str]
-    missing: list[str]
-    placements: dict[str, list[Label]]
-
-    @property
-    def stopped(self) -> bool:
-        """Whether the rule came to rest away from an equilibrium."""
-        return (self.reason or "").startswith("stopped")
+class _StoredResult(Result):
+    model_config = ConfigDict(allow_inf_nan=False)
 
 
 class StoredRun:
@@ -105,10 +61,10 @@ class StoredRun:
         for _, line in self._lines():
             self.count += 1
             lines = [lines[1], line]
-        if self.count and _parse(lines[1]) is None:
+        if self.count and read_event(lines[1]) is None:
             self.count, self.torn = self.count - 1, True
             lines.pop()
-        self.last_time: float = (_parse(lines[-1]) or {"t": 0.0})["t"]
+        self.last_time = last.t if (last := read_event(lines[-1])) else 0.0
         ended = self.header.ended
         self.torn |= ended is not None and self.count < ended.events
         self.outcome = self._read_outcome()
@@ -116,7 +72,7 @@ class StoredRun:
     def events(self) -> Iterator[tuple[int, Event]]:
         """Yield each whole event with its line number."""
         for _, (number, line) in zip(range(self.count), self._lines(), strict=False):
-            event = _parse(line)
+            event = read_event(line)
             if event is None:
                 raise InputError(
                     f"{self.events_path}, line {number}: this is not a whole event. Restore the "
@@ -134,12 +90,12 @@ class StoredRun:
         ) as file:
             yield from ((number, line) for number, line in enumerate(file, 1) if line.strip())
 
-    def _read_outcome(self) -> StoredResult | None:
+    def _read_outcome(self) -> Result | None:
         ended = self.header.ended
         if ended is None or ended.events != self.count:
             return None
         try:
-            outcome = StoredResult.model_validate_json(read_text(self.folder / "result.json"))
+            outcome = _StoredResult.model_validate_json(read_text(self.folder / "result.json"))
         except (InputError, ValidationError):
             return None
         return outcome if outcome.elapsed == ended.elapsed else None
@@ -180,15 +136,3 @@ def _read_header(path: Path) -> Header:
         f"{path} has format {fields['format']!r}, and this release reads format {FORMAT}. "
         "Upgrade cachefleet to open it."
     )
-
-
-def _parse(line: str) -> Event | None:
-    try:
-        event: Event = json.loads(line)
-        fields = _FIELDS.get(event["event"], {})
-        others = sum(event.get(name, 0) for name in ("gain", "age", "backhaul"))
-        if math.isfinite(event["t"] + event["hit"] + others):
-            return event if all(isinstance(event[k], kind) for k, kind in fields.items()) else None
-    except (ValueError, KeyError, TypeError, OverflowError, RecursionError):
-        pass
-    return None

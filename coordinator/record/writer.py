@@ -11,7 +11,7 @@ from tempfile import TemporaryDirectory
 from ...topologies.export import write_placements_csv, write_placements_geojson
 from ...topologies.scenario import Scenario
 from ...topologies.settings.file import tables_of, write_scenario
-from ..observer import Event
+from ..events import Due, Event, Injected, Served
 from ..result import Result
 from .files import append, claim, draft, set_aside, write_text, writing
 from .messages import NAME, MessageFile
@@ -34,10 +34,10 @@ class _Pacing:
         self._disturbed_at, self._kept_at = 0.0, -math.inf
 
     def wants(self, event: Event) -> bool:
-        t = event["t"]
-        if event["event"] in ("event", "inject"):
+        t = event.t
+        if isinstance(event, Due | Injected):
             self._disturbed_at = t
-        if event["event"] != "served" or event["played"] == event["count"]:
+        if not isinstance(event, Served) or event.played == event.count:
             return True
         if t - self._kept_at < min(self._sparseness, 0.2) * (t - self._disturbed_at):
             return False
@@ -92,7 +92,7 @@ class RunRecord:
         """Append an event, unless it is a running total that follows too soon on the last."""
         if not self._pacing.wants(event):
             return
-        self._unwritten.append(json.dumps(event, separators=(",", ":")) + "\n")
+        self._unwritten.append(json.dumps(event.as_dict(), separators=(",", ":")) + "\n")
         self._count += 1
         if len(self._unwritten) >= _EVENTS_BETWEEN_FLUSHES:
             self.flush()

@@ -4,7 +4,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..observer import Event
+from ...topologies.scenario import Scenario
+from ..events import Event, Served
+from ..result import MEASURES
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -19,47 +21,66 @@ class Curve:
 
     measure: str
     points: tuple[_Point, ...]
+    drawstyle: str
 
     def plot(self, title: str, bound: float | None, path: str | Path | None) -> "Figure":
         """Draw the curve, under the upper bound if there is one."""
         from .figure_style import finished, new_figure
 
         figure, (axes,) = new_figure(size=(7.0, 3.8))
-        style = "steps-post" if self.measure == "hit_probability" else "default"
-        axes.plot([t for t, _ in self.points], [hit for _, hit in self.points], drawstyle=style)
+        axes.plot(
+            [t for t, _ in self.points], [hit for _, hit in self.points], drawstyle=self.drawstyle
+        )
         if bound is not None:
             axes.axhline(bound, color="black", linestyle="--", linewidth=1, label="upper bound")
             axes.legend(frameon=False, loc="lower right")
-        axes.set(xlabel="Time (s)", ylabel=self.measure.replace("_", " ").capitalize(), title=title)
+        axes.set(xlabel="Time (s)", ylabel=MEASURES[self.measure].label.capitalize(), title=title)
         return finished(figure, path)
 
 
 class CurveRecorder:
     """A listener. Whenever it is full it drops every other point, and then takes half as many."""
 
-    def __init__(self, serving: bool) -> None:
-        self._serving = serving
+    def __init__(self) -> None:
         self._points: list[_Point] = []
         self._latest: _Point | None = None
         self._changes, self._stride = 0, 1
 
     def __call__(self, event: Event) -> None:
-        """Take an event of the run."""
-        latest, point = self._latest, (event["t"], event["hit"])
-        if event["event"] != "served" if self._serving else latest and latest[1] == point[1]:
-            return
+        """Note each change of the hit probability."""
+        if not self._latest or self._latest[1] != event.hit:
+            self._add(event)
+
+    def until(self, end: float) -> Curve:
+        """Return the curve so far. It stays level after its last change."""
+        points = self._so_far()
+        if points and points[-1][0] < end:
+            points += ((end, points[-1][1]),)
+        return Curve("hit_probability", points, "steps-post")
+
+    def _so_far(self) -> tuple[_Point, ...]:
+        return (*self._points, self._latest) if self._latest else ()
+
+    def _add(self, event: Event) -> None:
         # Only the last change of an instant counts, so that the start shows full caches.
-        if latest and latest[0] < point[0]:
+        if self._latest and self._latest[0] < event.t:
             if self._changes % self._stride == 0:
-                self._points.append(latest)
+                self._points.append(self._latest)
             self._changes += 1
             if len(self._points) > MOST_POINTS - 2:
                 self._points, self._stride = self._points[::2], 2 * self._stride
-        self._latest = point
+        self._latest = event.t, event.hit
+
+
+class _RatioRecorder(CurveRecorder):
+    def __call__(self, event: Event) -> None:
+        if isinstance(event, Served):
+            self._add(event)
 
     def until(self, end: float) -> Curve:
-        """Return the curve so far."""
-        points = [*self._points, self._latest] if self._latest else []
-        if points and not self._serving and points[-1][0] < end:
-            points.append((end, points[-1][1]))
-        return Curve("hit_ratio" if self._serving else "hit_probability", tuple(points))
+        return Curve("hit_ratio", self._so_far(), "default")
+
+
+def recorder_for(scenario: Scenario) -> CurveRecorder:
+    """Return a recorder of the hit probability, or with requests of the recent hit ratio."""
+    return _RatioRecorder() if scenario.has_requests else CurveRecorder()

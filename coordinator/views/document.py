@@ -12,10 +12,12 @@ import json
 from pathlib import Path
 from string import Template
 
+from ..result import SCORES
 from .fold.history import Json
+from .fold.request_history import PAGE_KEYS
 
 _PAGE = Path(__file__).parent / "page"
-_VIEWS = ("common", "map", "chart", "grid", "station", "requests", "dashboard")
+_VIEWS = ("common", "map", "chart", "grid", "station", "popularity", "requests", "dashboard")
 
 
 def live_page() -> tuple[str, str]:
@@ -24,20 +26,13 @@ def live_page() -> tuple[str, str]:
     return page, f"{policy}; frame-ancestors 'none'"
 
 
-def report_page(runs: list[Json]) -> str:
-    """Return a page that holds these replays, and needs nothing else."""
+def report_page(runs: list[Json], summary: str) -> str:
+    """Return a page that holds these replays, and needs nothing else.
+
+    The `summary` is for a browser that runs no scripts.
+    """
     packed = gzip.compress(json.dumps(runs, separators=(",", ":")).encode(), 6, mtime=0)
     title = f"{', '.join(run['label'] for run in runs)} · cachefleet report"
-    summary = " ".join(
-        f"{run['label']}: {last['verdict']['title']}"
-        + (
-            f". {last['verdict']['detail']}"
-            if "traffic" in last
-            else f", hit probability {last['hit']:.6f}."
-        )
-        for run in runs
-        for last in run["frames"][-1:]
-    )
     data = base64.b64encode(packed).decode()
     return _assemble(["sequence", "report"], "connect-src 'none'", title, summary, data)[0]
 
@@ -46,7 +41,9 @@ def _assemble(
     own: list[str], connections: str, title: str, summary: str, data: str
 ) -> tuple[str, str]:
     style = _read("style.css")
-    script = "\n".join(('"use strict";', *(_read(f"{name}.js") for name in (*_VIEWS, *own))))
+    ratios = [{"key": PAGE_KEYS[each.name], "label": each.label} for each in SCORES]
+    head = f'"use strict";\nconst RATIOS = {json.dumps(ratios)};'
+    script = "\n".join((head, *(_read(f"{name}.js") for name in (*_VIEWS, *own))))
     policy = (
         f"default-src 'none'; script-src {_hash(script)}; style-src {_hash(style)}; "
         f"img-src data:; {connections}; base-uri 'none'; form-action 'none'"

@@ -6,11 +6,12 @@ from pathlib import PureWindowsPath
 import numpy as np
 from numpy.typing import NDArray
 
+from ...broker.faults import FaultsInForce
 from ...topologies.geometry.drawing import map_outlines, map_view
 from ...topologies.scenario import Scenario
 from ...topologies.settings.demand import REQUEST_RULES
 from ...topologies.settings.durations import format_duration
-from .fold.history import Json, own_faults
+from .fold.history import Json
 
 _ALONG_THE_BEAM = 0.25
 _READABLE_NEIGHBOURS, _READABLE_LINKS = 8, 60
@@ -61,13 +62,13 @@ def main_settings(scenario: Scenario) -> dict[str, str]:
     }
     if source := scenario.demand.source:
         words |= {"requests": source, "rate": "the log's" if rate == "log" else f"{rate:,g}/s"}
-    if source == "shot-noise":  # it never runs out of new files
+    if not scenario.demand.fixed_files:
         del words["files"]
     if agents.rule in REQUEST_RULES:  # these act on requests, not at wake-ups
         del words["guard"], words["wake"]
     if agents.param:
         words["parameters"] = ", ".join(agents.param)
-    words |= own_faults(scenario)
+    words |= FaultsInForce(settings.network).in_words()
     if agents.epsilon:
         words["epsilon"] = f"{agents.epsilon:g}"
     return words | {"seed": str(settings.run.seed)}

@@ -5,21 +5,20 @@ from collections.abc import Sequence
 from ...topologies.settings.demand import RIVALS
 from ...topologies.settings.effects import ignored_by_rule, no_effect
 from ...topologies.settings.schema import Settings
+from .contest import Contest
 from .lineup import Lineup
-from .policies import LEARNING_RULES, TOLD_RULES
 
 
 def ignored_settings(
     settings: Settings,
     policies: Sequence[str],
     lineup: Lineup,
+    contest: Contest,
     rule: object = None,
     chooser: str = "--policies",
 ) -> list[str]:
     """Return a sentence for each such setting. `rule` is the one given, if another stands in."""
-    serving = settings.demand.requests is not None
-    playable = (*(LEARNING_RULES if serving else TOLD_RULES), *lineup.own)
-    rules = [name for name in policies if name in playable]
+    rules = [name for name in policies if contest.is_rule(name)]
     reasons = {}
     if not rules:
         # Everything is for the rules alone, apart from what defines the game and its draws.

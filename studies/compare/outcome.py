@@ -1,16 +1,48 @@
 """How one policy did. docs/baselines.md defines each field."""
 
-from typing import Literal
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, model_validator
+
+from ...coordinator.measure import Measure, Shown
+from ...coordinator.result import measures
 
 Kind = Literal["rule", "baseline", "optimum", "bound", "rival", "fixed"]
+_ENDS = ("", "_low", "_high")
 
 
-class PolicyResult(BaseModel):
+class Means(BaseModel):
+    """Has a field for each of `_NAMES`, whether or not it declares one, and None by default.
+
+    So a measure that joins the table of measures needs no line here.
+    """
+
+    model_config = ConfigDict(frozen=True, defer_build=True, extra="allow")
+
+    _NAMES: ClassVar[list[str]]
+
+    if TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> float | None: ...
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fill(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        return {name: None for name in cls._NAMES if name not in cls.model_fields} | given
+
+
+def fields_of(chosen: Iterable[Measure]) -> list[str]:
+    """Return the fields that hold these measures' means. A ratio of the score has an interval."""
+    return [each.name + end for each in chosen for end in (_ENDS if each.of_score else ("",))]
+
+
+class PolicyResult(Means):
     """How one policy did. Means are over the runs that converged or stopped, if any did."""
 
-    model_config = ConfigDict(frozen=True, defer_build=True)
+    _NAMES = fields_of(measures(Shown.TABLES))
 
     kind: Kind
     hit_probability: float | None = None

@@ -5,18 +5,15 @@ from collections.abc import Sequence
 
 from matplotlib.figure import Figure
 
+from ...coordinator.result import SCORES
 from ...coordinator.views.figure_style import PALETTE, new_figure
-from .outcome import PolicyResult, rounded_up
+from .outcome import PolicyResult, fields_of, rounded_up
 
 _Rows = Sequence[tuple[str, PolicyResult]]
 _SERVING = {
     "rule": ("learns, with messages", PALETTE[0]),
     "rival": ("needs no messages", PALETTE[4]),
     "fixed": ("fixed placement", PALETTE[7]),
-}
-_PANELS = {
-    "hit_ratio": "Hit ratio (more is better)",
-    "backhaul": "Backhaul: fetches for each request (less is better)",
 }
 
 
@@ -60,12 +57,12 @@ def plot_popularity(title: str, rows: _Rows, bound: float) -> Figure:
 
 
 def plot_requests(title: str, rows: _Rows) -> Figure:
-    """Draw hit ratios beside backhaul."""
-    figure, panels = new_figure(1, 2, (10, 2.0 + 0.32 * len(rows)))
+    """Draw the ratios of the score side by side."""
+    figure, panels = new_figure(1, len(SCORES), (5 * len(SCORES), 2.0 + 0.32 * len(rows)))
     legend = {}
-    for axes, (measure, caption) in zip(panels, _PANELS.items(), strict=True):
+    for axes, measure in zip(panels, SCORES, strict=True):
         for place, (_, outcome) in enumerate(rows):
-            mean, low, high = (getattr(outcome, measure + end) for end in ("", "_low", "_high"))
+            mean, low, high = (getattr(outcome, name) for name in fields_of([measure]))
             kind, colour = _SERVING[outcome.kind]
             legend[kind] = axes.barh(place, mean, 0.7, color=colour)[0]
             axes.text(1.01, place, f"{mean:.4f}", transform=axes.get_yaxis_transform(), va="center")
@@ -74,7 +71,8 @@ def plot_requests(title: str, rows: _Rows) -> Figure:
         axes.set_yticks([])
         axes.set_ylim(len(rows) - 0.4, -0.6)
         axes.set_xlim(left=0)
-        axes.set_xlabel(caption)
+        what = ": ".join(filter(None, (measure.label.capitalize(), measure.unit)))
+        axes.set_xlabel(f"{what} ({'more' if measure.more_is_better else 'less'} is better)")
     panels[0].set_yticks(range(len(rows)), [outcome.label(name) for name, outcome in rows])
     panels[0].grid(axis="y", visible=False)
     figure.suptitle(wrapped(title, 90))

@@ -7,9 +7,10 @@ from ...game.errors import InputError
 from ...game.reference.lru import LRU_POLICIES
 from ...topologies.scenario import Scenario
 from ...topologies.settings.annealing import BUILT_IN_RULES
-from ...topologies.settings.demand import REQUEST_RULES, RIVALS
+from ...topologies.settings.demand import REQUEST_RULES
 from ...topologies.settings.file import suggest
 from ..own_code import is_code, own_code
+from .contest import Contest
 from .lineup import Lineup
 
 TOLD_RULES = tuple(rule for rule in RULES if rule not in REQUEST_RULES)
@@ -24,23 +25,21 @@ NEUTRAL_RULE = "robr"
 """It goes with every other setting, so it stands in for the scenario's rule in a study."""
 
 
-def chosen(policies: object, scenario: Scenario, lineup: Lineup) -> list[str]:
+def chosen(
+    policies: object, scenario: Scenario, lineup: Lineup, contest: type[Contest]
+) -> list[str]:
     """Return the policies that are named, or else the usual ones. The user's join `lineup`."""
     taken = (*POLICIES, *REQUEST_POLICIES)
     if policies is None:
         own = [lineup.add(code, taken)] if (code := own_code(scenario).get("rule")) else []
-        if scenario.has_requests:
-            return [*own, "online", "robr", *RIVALS, "hindsight"]
-        equal = scenario.game.catalogue.sizes is None
-        left_out = ("bound", "paper-fill") if equal else ("bound",)
-        return [*own, *(name for name in POLICIES if name not in left_out)]
+        return [*own, *contest.usual(scenario)]
     words = policies.split(",") if isinstance(policies, str) else policies
     labels = (
         lineup.add(word, taken) if is_code(word) else str(word).strip().lower()
         for word in (words if isinstance(words, Iterable) else [words])
     )
     names = list(dict.fromkeys(filter(None, labels)))
-    offered = REQUEST_POLICIES if scenario.has_requests else POLICIES
+    offered = contest.POLICIES
     choices = f"Choose from {', '.join(offered)}, or your own FILE.py."
     if not names:
         raise InputError(f"--policies names no policy. {choices}")
@@ -48,17 +47,6 @@ def chosen(policies: object, scenario: Scenario, lineup: Lineup) -> list[str]:
         if name not in (*taken, *lineup.own):
             raise InputError(f"--policies: there is no {name!r}.{suggest(name, offered)} {choices}")
     return names
-
-
-def obstacle(name: str, scenario: Scenario) -> str | None:
-    """Say why a policy makes no sense in this scenario, if it doesn't."""
-    if not scenario.has_requests:
-        return None if name in POLICIES else "It needs --requests: a log file, zipf or shot-noise."
-    if name not in REQUEST_POLICIES:
-        return "It is measured on a fixed popularity alone; leave out --requests."
-    if name in PLANNED and not scenario.demand.fixed_files:
-        return "It needs a fixed popularity, which shot-noise lacks; see hindsight."
-    return None
 
 
 def stand_in(rule: object) -> object:

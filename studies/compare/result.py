@@ -6,10 +6,12 @@ from typing import TYPE_CHECKING, Any, Self
 from pydantic import BaseModel, ConfigDict
 
 from ...coordinator.display import html_table
+from ...coordinator.measure import Measure, Runs, Shown
+from ...coordinator.result import measures
 from ...topologies.scenario import Scenario
 from ...topologies.tables.findings import counted
 from ..study_result import StudyResult
-from .outcome import PolicyResult
+from .outcome import PolicyResult, fields_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -18,15 +20,18 @@ FILES = {
     "compare.json": rb'(?s)"upper_bound":.*"policies":.*"skipped":',
     "compare.csv": rb"\Apolicy,kind,hit_(probability|ratio),",
 }
-_COLUMNS = (
-    *("kind", "hit_probability", "low", "high", "runs", "not_converged", "moves", "messages"),
-    *("converged_at", "proven", "best_found", "equilibrium_gap", "stopped"),
-)
-_REQUEST_COLUMNS = (
-    *("kind", "hit_ratio", "hit_ratio_low", "hit_ratio_high"),
-    *("backhaul", "backhaul_low", "backhaul_high"),
-    *("setting", "runs", "moves", "messages", "hit_probability", "low", "high"),
-)
+_FIRST_COLUMNS = {
+    Runs.POPULARITY: (
+        *("kind", "hit_probability", "low", "high", "runs", "not_converged", "moves", "messages"),
+        *("converged_at", "proven", "best_found", "equilibrium_gap", "stopped"),
+    ),
+    Runs.REQUESTS: (
+        *("kind", "hit_ratio", "hit_ratio_low", "hit_ratio_high"),
+        *("backhaul", "backhaul_low", "backhaul_high"),
+        *("setting", "runs", "moves", "messages", "hit_probability", "low", "high"),
+    ),
+}
+"""The columns of format 1, in their order. Any newer measure follows them."""
 
 
 class Stream(BaseModel):
@@ -78,6 +83,10 @@ class Comparison(StudyResult):
         demand = self.requests or counted(self.files or 0, "file")
         return f"{self.scenario}: {counted(self.stations, 'station')}, {demand}"
 
+    @property
+    def _runs(self) -> Runs:
+        return Runs.REQUESTS if self.requests else Runs.POPULARITY
+
     def ranked(self) -> list[tuple[str, PolicyResult]]:
         """Return the policies, the best first and those without a figure last."""
         rows = [(name, each) for name, each in self.policies.items() if each.kind != "bound"]
@@ -89,7 +98,8 @@ class Comparison(StudyResult):
 
     def rows(self) -> list[dict[str, Any]]:
         """Return a flat row for each policy and for the bound, as compare.csv has them."""
-        rows, columns = dict(self.policies), _REQUEST_COLUMNS if self.requests else _COLUMNS
+        rows, runs = dict(self.policies), self._runs
+        columns = dict.fromkeys((*_FIRST_COLUMNS[runs], *fields_of(measures(Shown.TABLES, runs))))
         if self.upper_bound is not None:
             rows["bound"] = PolicyResult(kind="bound", hit_probability=self.upper_bound)
         return [
@@ -101,20 +111,23 @@ class Comparison(StudyResult):
         return f"<Comparison of {len(self.policies)} on {self.title}>"
 
     def _repr_html_(self) -> str:
-        measures = ["hit_probability", "low", "high", "converged_at", "moves", "messages"]
-        if self.requests:
-            measures = ["hit_ratio", "hit_ratio_low", "hit_ratio_high", "backhaul", "messages"]
+        main, *others = (each.name for each in tabled(self._runs))
+        shown = [
+            main,
+            *(f"{main}_{end}" if self.requests else end for end in ("low", "high")),
+            *others,
+        ]
         rows = self.ranked()
         if self.upper_bound is not None:
             ceiling = math.ceil(self.upper_bound * 1e4) / 1e4  # so that it stays a bound as shown
             rows.insert(0, ("bound", PolicyResult(kind="bound", hit_probability=ceiling)))
         cells = [
-            [each.label(name), *(getattr(each, measure) for measure in measures), each.remark]
+            [each.label(name), *(getattr(each, measure) for measure in shown), each.remark]
             for name, each in rows
         ]
         notes = [*(f"Skipped {name}. {why}" for name, why in self.skipped.items()), *self.notes]
         title = f"{self.title}, {counted(len(self.seeds), 'seed')}"
-        return html_table(title, ["policy", *measures, "remark"], cells, notes)
+        return html_table(title, ["policy", *shown, "remark"], cells, notes)
 
     def figure(self) -> "Figure":
         """Return the plot: a bar for each policy."""
@@ -124,3 +137,11 @@ class Comparison(StudyResult):
         if self.upper_bound is None:
             return plot_requests(self.title, rows)
         return plot_popularity(self.title, rows, self.upper_bound)
+
+
+def tabled(runs: Runs) -> list[Measure]:
+    """Return the measures of a comparison's table for people, the main one first.
+
+    With requests, nearly every miss is a move, so only those that are worth plotting are shown.
+    """
+    return measures(Shown.PLOTS if runs is Runs.REQUESTS else Shown.TABLES, runs)

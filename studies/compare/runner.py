@@ -1,22 +1,20 @@
 """Policies side by side on one scenario, with or without requests."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 
 from ...game.errors import InputError
 from ...topologies.scenario import Scenario
 from ...topologies.settings.effects import no_effect
-from .budget import SkippedError, seeds_of
+from ..trials import Progress, SkippedError, Trials
+from .contest import Contest, seeds_of
 from .ignored import ignored_settings
 from .lineup import Lineup
-from .policies import chosen, obstacle
-from .popularity import NOT_RANDOM, PopularityRunner
+from .policies import chosen
+from .popularity import PopularityContest
 from .result import Comparison, Stream
-from .serving import ServingRunner
+from .serving import ServingContest
 
 DEFAULT_SEEDS = 5
-
-Progress = Callable[[int, int], None]
-"""Told the runs that are done, and the runs in all."""
 
 
 def compare(
@@ -37,8 +35,9 @@ def compare(
     `rule` is the one that the user gave, if the scenario was loaded with a stand-in.
     `params` are values of `param`, and each parameter goes to the rules that have it.
     """
+    kind: type[Contest] = ServingContest if scenario.has_requests else PopularityContest
     lineup = Lineup(scenario, params)
-    names, seed_list = chosen(policies, scenario, lineup), seeds_of(scenario, seeds)
+    names, seed_list = chosen(policies, scenario, lineup, kind), seeds_of(scenario, seeds)
     lineup.check(scenario)
     if budget is not None and not budget > 0:
         raise InputError("--budget must be above zero, as in --budget 60s.")
@@ -48,37 +47,28 @@ def compare(
     if scenario.timeline:
         notes.append("Timed events are left out, so that every policy faces the same network.")
         scenario = scenario.without_events()
+    trials = Trials(progress, workers)
+    contest = kind(scenario, seed_list, lineup, trials, budget, named=policies is not None)
     skipped = {
-        name: why for name in names if name not in lineup.own and (why := obstacle(name, scenario))
+        name: why for name in names if name not in lineup.own and (why := contest.obstacle(name))
     }
     playing = [name for name in names if name not in skipped]
-    notes += ignored_settings(scenario.settings, playing, lineup, rule)
-    runner: ServingRunner | PopularityRunner
-    if scenario.has_requests:
-        runner = ServingRunner(scenario, seed_list, budget, workers, lineup)
-    else:
-        runner = PopularityRunner(
-            scenario, seed_list, budget, policies is not None, workers, lineup
-        )
-        if set(playing) <= set(NOT_RANDOM) and seeds not in (1, DEFAULT_SEEDS):
-            notes.append(no_effect("seeds", because="none of these policies is random."))
-        playing += ["bound"] if playing else []
+    notes += ignored_settings(scenario.settings, playing, lineup, contest, rule)
+    if not any(map(contest.is_random, playing)) and seeds not in (1, DEFAULT_SEEDS):
+        notes.append(no_effect("seeds", because="none of these policies is random."))
 
-    runs = {name: runner.count(name) for name in playing}
-    outcomes, done = {}, 0
-    for name, count in runs.items():
-
-        def report(run: int, done: int = done) -> None:
-            if progress:
-                progress(done + run, sum(runs.values()))
-
+    measured = [*playing, *contest.REFERENCES] if playing else []
+    counts = {name: contest.count(name) for name in measured}
+    trials.total, outcomes = sum(counts.values()), {}
+    trials.advance(0)
+    for name, count in counts.items():
+        end = trials.done + count
         try:
-            outcomes[name] = runner.measure(name, report)
+            outcomes[name] = contest.measure(name)
         except SkippedError as reason:
             skipped[name] = str(reason)
-        done += count
-    if progress:
-        progress(done, done)
+        if trials.done < end:  # it was skipped, or worked out in this process
+            trials.advance(end - trials.done)
     if (policies is not None or not outcomes) and len(skipped) == len(names):
         raise InputError(" ".join(f"--policies {name}: {why}" for name, why in skipped.items()))
     return Comparison(

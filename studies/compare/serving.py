@@ -1,134 +1,106 @@
 """Policies that serve requests. A seed decides the stream, so all of them meet the same one."""
 
 import math
-from collections.abc import Callable, Sequence
-from contextlib import closing
-from statistics import fmean
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from functools import partial
 
+from ...coordinator.result import ratios_of
 from ...game.errors import InputError
 from ...topologies.scenario import Scenario
 from ...topologies.settings.demand import RIVALS
-from ..statistics import interval
-from ..workers import run_jobs
-from .budget import SkippedError, run_within, timer
+from ..trials import SkippedError, Trial, simulate, timer
+from .contest import Contest, Figures, figures_of, means_of
 from .fixed import placements_of, score
-from .lineup import Lineup
 from .outcome import Kind, PolicyResult
-from .policies import LEARNING_RULES
+from .policies import LEARNING_RULES, PLANNED, REQUEST_POLICIES
 
 TRIED = {
     "qlru-lazy": ("q=1", "q=0.3", "q=0.1", "q=0.03"),
     "2lru-lazy": ("c=1", "c=2", "c=4", "c=8"),
 }
 """The settings among which a rival gets its best."""
+_NOTHING_SCORED = (
+    "No station covers any request after the warm-up, so there is nothing to compare. "
+    "Check the log's positions and --radius, or play more requests."
+)
+
+_Setting = tuple[str, ...]
+"""Values of `param`."""
 
 
-class Served(NamedTuple):
-    """One policy on one stream."""
+class ServingContest(Contest):
+    """The user chose the stream's length, so there is no budget unless one is given."""
 
-    hit_ratio: float
-    backhaul: float
-    hit_probability: float | None = None
-    moves: int | None = None
-    messages: int | None = None
+    POLICIES, RULES = REQUEST_POLICIES, LEARNING_RULES
 
+    @classmethod
+    def usual(cls, scenario: Scenario) -> Sequence[str]:
+        return "online", "robr", *RIVALS, "hindsight"
 
-class ServingRunner:
-    """Measures policies on one scenario's requests. Each gets every seed or none."""
-
-    def __init__(
-        self,
-        scenario: Scenario,
-        seeds: Sequence[int],
-        budget: float | None = None,
-        workers: int | None = None,
-        lineup: Lineup | None = None,
-    ) -> None:
-        self._scenario, self._seeds, self._workers = scenario, seeds, workers
-        # The user chose the stream's length, so no policy is dropped for it unasked.
-        self._budget = budget or math.inf
-        self._lineup = lineup or Lineup(scenario)
-        self._rules = (*LEARNING_RULES, *self._lineup.own)
+    def obstacle(self, name: str) -> str | None:
+        if name not in REQUEST_POLICIES:
+            return "It is measured on a fixed popularity alone; leave out --requests."
+        if name in PLANNED and not self._scenario.demand.fixed_files:
+            return "It needs a fixed popularity, which shot-noise lacks; see hindsight."
+        return None
 
     def count(self, name: str) -> int:
-        """Return how many runs a policy takes."""
         return len(self._candidates(name)) + len(self._seeds) - 1
 
-    def measure(self, name: str, report: Callable[[int], None]) -> PolicyResult:
-        """Return a policy's outcome, reporting how many of its runs are done."""
-        return self.measure_each(name, report)[0]
+    def measure(self, name: str) -> PolicyResult:
+        return self.measure_each(name)[0]
 
-    def measure_each(
-        self, name: str, report: Callable[[int], None]
-    ) -> tuple[PolicyResult, list[Served]]:
+    def measure_each(self, name: str) -> tuple[PolicyResult, list[Figures]]:
         """Return a policy's outcome, and its run on each seed."""
-        runs: dict[tuple[tuple[str, ...], int], Served] = {}
-        ruled = name in self._rules
-
-        def play(settings: Sequence[tuple[str, ...]], seeds: Sequence[int]) -> None:
-            keys = [(each, seed) for each in settings for seed in seeds if (each, seed) not in runs]
-            played = {
-                each: self._lineup.playing(self._scenario, name, each) if ruled else self._scenario
-                for each in settings
-            }
-            fixed = None if ruled else name
-            jobs = {(each, seed): (played[each], fixed, seed, self._budget) for each, seed in keys}
-            with closing(run_jobs(_serve, jobs, self._workers)) as finished:
-                for key, served in finished:
-                    runs[key] = served
-                    report(len(runs))
-
-        candidates, first = self._candidates(name), self._seeds[0]
-        best, tried = candidates[0], None
+        candidates, (first, *others) = self._candidates(name), self._seeds
+        best, tried, runs = candidates[0], None, {}
         if len(candidates) > 1:
-            play(candidates, [first])
-            tried = {",".join(each): runs[each, first].hit_ratio for each in candidates}
-            best = max(candidates, key=lambda each: runs[each, first].hit_ratio)
-        play([best], self._seeds)
+            runs = self._play(name, candidates, [first])
+            ratios = {each: runs[each, first]["hit_ratio"] or 0.0 for each in candidates}
+            tried = {",".join(each): ratio for each, ratio in ratios.items()}
+            best = max(ratios, key=ratios.__getitem__)
+        runs |= self._play(name, [best], others if runs else self._seeds)
         served = [runs[best, seed] for seed in self._seeds]
-        figures = _means(served)
-        kind: Kind = "rival" if name in RIVALS else "rule" if ruled else "fixed"
-        setting = ",".join(best) or None
-        return PolicyResult(kind=kind, setting=setting, tried=tried, **figures), served
+        kind: Kind = "rival" if name in RIVALS else "rule" if self.is_rule(name) else "fixed"
+        setting, means = ",".join(best) or None, means_of(served)
+        return PolicyResult(
+            kind=kind, runs=len(served), setting=setting, tried=tried, **means
+        ), served
 
-    def _candidates(self, name: str) -> list[tuple[str, ...]]:
-        given = self._lineup.param(name) if name in self._rules else ()
+    def _play(
+        self, name: str, settings: Sequence[_Setting], seeds: Sequence[int]
+    ) -> dict[tuple[_Setting, int], Figures]:
+        budget = self._given_budget or math.inf
+        trials: dict[tuple[_Setting, int], Trial[Figures]] = {}
+        for setting in settings:
+            play, scenario = partial(_run_fixed, name, budget), self._scenario
+            if self.is_rule(name):
+                play, scenario = (
+                    partial(_run_rule, budget),
+                    self._lineup.playing(scenario, name, setting),
+                )
+            trials |= {(setting, seed): Trial(play, scenario, {"seed": seed}) for seed in seeds}
+        return self._trials.run(trials)
+
+    def _candidates(self, name: str) -> list[_Setting]:
+        given = self._lineup.param(name) if self.is_rule(name) else ()
         return [given] if given or name not in TRIED else [(each,) for each in TRIED[name]]
 
 
-def _means(runs: Sequence[Served]) -> dict[str, Any]:
-    figures: dict[str, Any] = {"runs": len(runs)}
-    figures |= interval(run.hit_ratio for run in runs).named("hit_ratio")
-    figures |= interval(run.backhaul for run in runs).named("backhaul")
-    if chances := [run.hit_probability for run in runs if run.hit_probability is not None]:
-        hit = interval(chances)
-        figures |= {"hit_probability": hit.mean, "low": hit.low, "high": hit.high}
-    if runs[0].moves is not None:
-        figures["moves"] = fmean(run.moves or 0 for run in runs)
-        figures["messages"] = fmean(run.messages or 0 for run in runs)
-    return figures
+def _run_rule(budget: float, scenario: Scenario) -> Figures:
+    result = simulate(scenario, budget)
+    if result.status != "completed":
+        raise SkippedError("The time limit came before the last request; raise --time-limit.")
+    if not result.requests:
+        raise InputError(_NOTHING_SCORED)
+    return figures_of(result)
 
 
-def _serve(scenario: Scenario, fixed: str | None, seed: int, budget: float) -> Served:
-    """Play a `fixed` placement, or else the scenario's rule."""
-    nothing = InputError(
-        "No station covers any request after the warm-up, so there is nothing to compare. "
-        "Check the log's positions and --radius, or play more requests."
-    )
-    scenario = scenario.with_settings(seed=seed)
-    if fixed is None:
-        result = run_within(scenario, budget)
-        if result.status != "completed":
-            raise SkippedError("The time limit came before the last request; raise --time-limit.")
-        if result.hit_ratio is None or result.backhaul is None:
-            raise nothing
-        return Served(result.hit_ratio, result.backhaul, None, result.moves, result.messages)
+def _run_fixed(name: str, budget: float, scenario: Scenario) -> Figures:
     check_cancelled = timer(budget)
-    placements = placements_of(fixed, scenario, check_cancelled)
+    placements = placements_of(name, scenario, check_cancelled)
     scored = score(scenario, placements, check_cancelled)
     if not scored.requests:
-        raise nothing
-    zipf = scenario.demand.by_popularity
-    chance = scenario.game.hit_probability(placements) if zipf else None
-    return Served(scored.hits / scored.requests, scored.fetches / scored.requests, chance)
+        raise InputError(_NOTHING_SCORED)
+    chance = scenario.game.hit_probability(placements) if scenario.demand.by_popularity else None
+    return ratios_of(scored) | {"hit_probability": chance}

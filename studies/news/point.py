@@ -1,18 +1,19 @@
 """How `online` did at one delay."""
 
-from pydantic import BaseModel, ConfigDict
+from ...coordinator.result import SCORES
+from ..compare.outcome import Means, fields_of
 
 NEVER = "never"
 
 
-class NewsPoint(BaseModel):
+class NewsPoint(Means):
     """`delay` is as it was given, or `never`, for which its two means are None.
 
     `lead` is the hit ratio less the best rival's. Its interval is that of the differences on each
     seed, which is narrower than the two hit ratios' intervals suggest.
     """
 
-    model_config = ConfigDict(frozen=True, defer_build=True)
+    _NAMES = fields_of(SCORES)
 
     delay: str
     delay_seconds: float | None

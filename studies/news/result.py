@@ -3,8 +3,9 @@
 from typing import TYPE_CHECKING, Any
 
 from ...coordinator.display import html_table
+from ...coordinator.result import SCORES
 from ...topologies.tables.findings import counted
-from ..compare.outcome import PolicyResult
+from ..compare.outcome import PolicyResult, fields_of
 from ..compare.result import Stream
 from ..study_result import StudyResult
 from .point import NewsPoint
@@ -41,7 +42,7 @@ class News(StudyResult):
 
     def rows(self) -> list[dict[str, Any]]:
         """Return a flat row for each delay and each rival, as news.csv has them."""
-        columns = ["setting", *NewsPoint.model_fields]
+        columns = dict.fromkeys(("setting", *NewsPoint.model_fields, *fields_of(SCORES)))
         rows = [*(("online", point) for point in self.points), *self.rivals.items()]
         return [
             {"policy": name} | {c: getattr(row, c, None) for c in columns} for name, row in rows

@@ -2,19 +2,21 @@
 
 from collections.abc import Iterable, Sequence
 
+from ...coordinator.result import SCORES
 from ...game.errors import InputError
 from ...topologies.scenario import Scenario
 from ...topologies.settings.demand import RIVALS
 from ...topologies.settings.durations import Delay, parse_delay
 from ...topologies.settings.effects import no_effect
-from ..compare.budget import SkippedError, seeds_of
+from ..compare.contest import Contest, Figures, means_of, seeds_of
 from ..compare.ignored import ignored_settings
 from ..compare.lineup import Lineup
-from ..compare.outcome import PolicyResult
+from ..compare.outcome import fields_of
 from ..compare.result import Stream
-from ..compare.runner import DEFAULT_SEEDS, Progress
-from ..compare.serving import Served, ServingRunner
+from ..compare.runner import DEFAULT_SEEDS
+from ..compare.serving import ServingContest
 from ..statistics import interval
+from ..trials import Progress, SkippedError, Trials
 from .point import NEVER, NewsPoint
 from .result import News
 
@@ -36,18 +38,23 @@ def news(
     lineup.check(scenario)
     if not scenario.has_requests:
         scenario = scenario.with_settings(requests=DEFAULT_REQUESTS)
-    seed_list, notes = seeds_of(scenario, seeds), _notes(scenario, lineup, rule)
+    seed_list, trials = seeds_of(scenario, seeds), Trials(progress, workers)
+    notes = _notes(scenario, lineup, ServingContest(scenario, seed_list, lineup, trials), rule)
     scenario = scenario.without_events().with_settings(delay=0, links=())
     gap = scenario.demand.span / max(scenario.demand.count - 1, 1)
     chosen = _delays(_usual_delays(scenario.demand.count, gap) if delays is None else delays)
 
-    def runner(**faults: object) -> ServingRunner:
-        return ServingRunner(scenario.with_settings(**faults), seed_list, None, workers, lineup)
+    def contest(**faults: object) -> ServingContest:
+        return ServingContest(scenario.with_settings(**faults), seed_list, lineup, trials)
 
-    plan = [(name, runner()) for name in RIVALS]
+    plan = [(name, contest()) for name in RIVALS]
     for delay in chosen:
-        plan.append(("online", runner(loss=1) if delay is None else runner(delay=delay.text)))
-    measured = _measure(plan, progress)
+        plan.append(("online", contest(loss=1) if delay is None else contest(delay=delay.text)))
+    trials.total = sum(each.count(name) for name, each in plan)
+    try:
+        measured = [each.measure_each(name) for name, each in plan]
+    except SkippedError as reason:
+        raise InputError(str(reason)) from None
     rivals = dict(zip(RIVALS, measured, strict=False))
     best = max(rivals, key=lambda name: rivals[name][0].hit_ratio or 0)
     return News(
@@ -65,13 +72,15 @@ def news(
     )
 
 
-def _notes(scenario: Scenario, lineup: Lineup, rule: object) -> list[str]:
+def _notes(scenario: Scenario, lineup: Lineup, contest: Contest, rule: object) -> list[str]:
     settings, notes = scenario.settings, []
     if scenario.timeline or settings.network.links:
         notes.append("Timed events and faults of single links are left out of this study.")
     if settings.network.delay.mean:
         notes.append(no_effect("delay", because="--delays sets it for every run."))
-    return notes + ignored_settings(settings, ["online", *RIVALS], lineup, rule, "this study")
+    return notes + ignored_settings(
+        settings, ["online", *RIVALS], lineup, contest, rule, "this study"
+    )
 
 
 def _usual_delays(count: int, gap: float) -> list[str]:
@@ -95,33 +104,16 @@ def _delays(given: Iterable[object]) -> list[Delay | None]:
     return [*sorted(delays, key=lambda delay: delay.mean), *never]
 
 
-def _measure(
-    plan: list[tuple[str, ServingRunner]], progress: Progress | None
-) -> list[tuple[PolicyResult, list[Served]]]:
-    total, done, measured = sum(runner.count(name) for name, runner in plan), 0, []
-    for name, runner in plan:
-
-        def report(run: int, done: int = done) -> None:
-            if progress:
-                progress(done + run, total)
-
-        try:
-            measured.append(runner.measure_each(name, report))
-        except SkippedError as reason:
-            raise InputError(str(reason)) from None
-        done += runner.count(name)
-    return measured
-
-
-def _point(delay: Delay | None, gap: float, runs: list[Served], rival: list[Served]) -> NewsPoint:
-    leads = (ours.hit_ratio - theirs.hit_ratio for ours, theirs in zip(runs, rival, strict=True))
+def _point(delay: Delay | None, gap: float, runs: list[Figures], rival: list[Figures]) -> NewsPoint:
+    pairs = zip(runs, rival, strict=True)
+    leads = ((ours["hit_ratio"] or 0) - (theirs["hit_ratio"] or 0) for ours, theirs in pairs)
+    means = means_of(runs)
     return NewsPoint.model_validate(
         {
             "delay": NEVER if delay is None else delay.text,
             "delay_seconds": None if delay is None else delay.mean,
             "delay_requests": round(delay.mean / gap, 6) if delay is not None and gap else None,
-            **interval(run.hit_ratio for run in runs).named("hit_ratio"),
-            **interval(run.backhaul for run in runs).named("backhaul"),
+            **{name: means[name] for name in fields_of(SCORES)},
             **interval(leads).named("lead"),
         }
     )

@@ -1,6 +1,5 @@
 """The paper's experiments, rerun: one table of its claims, and our own plots."""
 
-from collections.abc import Callable
 from pathlib import Path
 from typing import Literal
 
@@ -9,6 +8,7 @@ from pydantic import BaseModel
 from ...coordinator.record.files import claim_results, replace_results, write_csv
 from ...topologies.scenario import Scenario
 from ..study_result import Formats, plot_files
+from ..trials import Progress
 from .claims import Claim, judge
 from .runs import Measurements, Repeats, measure
 
@@ -44,7 +44,7 @@ class Replication(BaseModel):
 def replicate(
     network: Scenario,
     folder: Path | None = None,
-    progress: Callable[[int, int], None] | None = None,
+    progress: Progress | None = None,
     repeats: Repeats | None = None,
     plots: Formats = "png",
 ) -> Replication:

@@ -17,29 +17,27 @@ A network with more regions than `city` may get fewer layouts and draws of the s
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterator
-from contextlib import closing
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from statistics import fmean
-from typing import Any
 
 import numpy as np
 
-from ...coordinator.observer import Event
+from ...coordinator.events import Event, Joined, Moved
 from ...game.arrays import Floats
 from ...game.catalogue import Files
 from ...game.errors import InputError, ServiceError
 from ...game.reference.baselines import paper_fill, probabilistic, settle
 from ...game.reference.lru import lru_hit_probability
 from ...game.reference.optimum import optimum
-from ...runtime.engine import Engine
 from ...runtime.loading import load_scenario
 from ...topologies.network import build_network
 from ...topologies.scenario import Scenario
 from ...topologies.settings.file import read_settings, tables_of, validate
-from ..workers import run_jobs, wanted
+from ..trials import Progress, Trial, Trials, simulate
 
 FIGURE_1: list[Files] = [
     tuple(int(rank) - 1 for rank in files)
@@ -121,7 +119,8 @@ class Measurements:
         return np.asarray(curves.mean(axis=0))
 
 
-_Job = tuple[str, str, Callable[..., Trace], tuple[Any, ...]]
+_Job = tuple[str, str, Trial[Trace]]
+"""The experiment, the policy, and one repeat of it."""
 
 
 def load_network(sites: str | Path | None) -> Scenario:
@@ -143,20 +142,15 @@ def load_network(sites: str | Path | None) -> Scenario:
 def measure(
     network: Scenario,
     repeats: Repeats,
-    progress: Callable[[int, int], None] | None = None,
+    progress: Progress | None = None,
 ) -> Measurements:
     """Make every run, on all cores."""
     torus = load_scenario("torus")
     plan = [*_poisson_jobs(repeats), *_network_jobs(network, repeats), *_torus_jobs(torus, repeats)]
-    done: dict[int, Trace] = {}
-    with closing(run_jobs(_call, {n: job[2:] for n, job in enumerate(plan)})) as finished:
-        for number, trace in finished:
-            done[number] = trace
-            if progress:
-                progress(len(done), len(plan))
-    traces = defaultdict(list)
-    for number, (experiment, policy, _, _) in enumerate(plan):
-        traces[experiment, policy].append(done[number])
+    trials, traces = Trials(progress), defaultdict(list)
+    trials.total = len(plan)
+    for number, trace in trials.run(dict(enumerate(trial for _, _, trial in plan))).items():
+        traces[plan[number][:2]].append(trace)
     return Measurements(network, torus, dict(traces), _two_discs())
 
 
@@ -176,19 +170,19 @@ def density_of(network: Scenario) -> float:
 def _poisson_jobs(repeats: Repeats) -> Iterator[_Job]:
     """Section 6.2, which gives no window: 32 stations fill 2 km × 2 km, and 8 fill 1 km × 1 km."""
     network = load_scenario("city", count=32, density=8, radius=1000, files=100)
-    yield "poisson", "rrbr", _play, (network, {"rule": "rrbr"})
+    yield "poisson", "rrbr", Trial(_play, network, {"rule": "rrbr"})
     for seed in range(repeats.seeds):
         for rule in ("robr", "meanfield"):
-            yield "poisson", rule, _play, (network, {"rule": rule, "seed": seed})
+            yield "poisson", rule, Trial(_play, network, {"rule": rule, "seed": seed})
         for name, parameters in SSA_RUNS.items():
             settings = {"rule": "ssa", "anneal_wakes": SSA_WAKES, "seed": seed, **parameters}
-            yield "poisson", name, _play, (network, settings)
-        yield "poisson", "probabilistic", _draw, (network, {}, math.pi * 8, seed)
-        yield "poisson", "multi-lru-one", _serve, (network, seed)
+            yield "poisson", name, Trial(_play, network, settings)
+        yield "poisson", "probabilistic", Trial(partial(_draw, math.pi * 8, seed), network)
+        yield "poisson", "multi-lru-one", Trial(partial(_serve, seed), network)
         small = network.with_settings(count=8, layout_seed=seed)
-        yield "small", "optimum", _prove, (small,)
+        yield "small", "optimum", Trial(_prove, small)
         for run in range(repeats.torus_seeds):
-            yield "small", "robr", _play, (small, {"seed": run})
+            yield "small", "robr", Trial(_play, small, {"seed": run})
 
 
 def _network_jobs(network: Scenario, repeats: Repeats) -> Iterator[_Job]:
@@ -197,56 +191,61 @@ def _network_jobs(network: Scenario, repeats: Repeats) -> Iterator[_Job]:
     coverage = density * math.pi * (radius / 1000) ** 2
     large = network.with_settings(files=100_000, capacity=10)
     for name, scenario in (("network", network), ("large", large)):
-        yield name, "popular", _popular, (scenario,)
+        yield name, "popular", Trial(_popular, scenario)
         for seed in range(repeats.seeds):
-            yield name, "robr", _play, (scenario, {"seed": seed})
-            yield name, "probabilistic", _draw, (scenario, {}, coverage, seed)
+            yield name, "robr", Trial(_play, scenario, {"seed": seed})
+            yield name, "probabilistic", Trial(partial(_draw, coverage, seed), scenario)
 
     # A heavier network than the paper's gets fewer repeats, to take about as long.
     effort = min(1, _FULL_COVERINGS / len(network.game.regions.members))
     template = load_scenario("city", count=1, density=density, radius=radius)
     for seed in range(_scaled(repeats.layouts, effort)):
         layout = {"count": len(network.ids), "layout_seed": 1000 + seed}
-        yield "layouts", "robr", _play, (template, layout | {"seed": seed})
-        yield "layouts", "probabilistic", _draw, (template, layout, coverage, seed)
+        yield "layouts", "robr", Trial(_play, template, layout | {"seed": seed})
+        yield "layouts", "probabilistic", Trial(partial(_draw, coverage, seed), template, layout)
 
     roomy = large.with_settings(capacity=20)
     # The size-aware response is not the paper's, and costs ten times as much, so it gets fewer.
     aware_draws = _scaled(repeats.size_draws, effort / 2)
     for seed in range(_scaled(repeats.size_draws, effort)):
         for variance in VARIANCES:
-            yield f"sizes {variance:g}", "paper-fill", _fill, (roomy, variance, seed, False)
+            yield (
+                f"sizes {variance:g}",
+                "paper-fill",
+                Trial(partial(_fill, variance, seed, False), roomy),
+            )
             if variance and seed < aware_draws:
-                yield f"sizes {variance:g}", "size-aware", _fill, (roomy, variance, seed, True)
+                yield (
+                    f"sizes {variance:g}",
+                    "size-aware",
+                    Trial(partial(_fill, variance, seed, True), roomy),
+                )
 
 
 def _torus_jobs(torus: Scenario, repeats: Repeats) -> Iterator[_Job]:
     """Sections 5.1 and 6.4. The defaults of `dsa` are the paper's on this network."""
-    yield "torus", "optimum", _prove, (torus,)
+    yield "torus", "optimum", Trial(_prove, torus)
     for seed in range(repeats.torus_seeds):
         for rule in ("robr", "dsa"):
-            yield "torus", rule, _play, (torus, {"rule": rule, "seed": seed})
+            yield "torus", rule, Trial(_play, torus, {"rule": rule, "seed": seed})
 
 
 def _scaled(count: int, effort: float) -> int:
     return max(2, round(count * effort))
 
 
-def _call(function: Callable[..., Trace], arguments: tuple[Any, ...]) -> Trace:
-    return function(*arguments)
-
-
-def _play(scenario: Scenario, settings: dict[str, object]) -> Trace:
+def _play(scenario: Scenario) -> Trace:
     events: list[Event] = []
-    result = Engine(scenario.with_settings(**settings), [events.append]).run(wanted)
+    result, settings = simulate(scenario, listeners=[events.append]), scenario.settings
     if not result.converged:
-        raise ServiceError(f"A run of {scenario.name} with {settings} ended: {result.reason}.")
-    changes = [event for event in events if event["event"] in ("join", "move")]
+        run = f"{settings.agents.rule} on {scenario.name}, with seed {settings.run.seed},"
+        raise ServiceError(f"A run of {run} ended: {result.reason}.")
+    changes = [event for event in events if isinstance(event, Joined | Moved)]
     return Trace(
         result.hit_probability or 0.0,
-        tuple(event["t"] for event in changes),
-        tuple(event["hit"] for event in changes),
-        max(0.0, *(-event.get("gain", 0.0) for event in changes)),
+        tuple(event.t for event in changes),
+        tuple(event.hit for event in changes),
+        max([0.0, *(-event.gain for event in changes if isinstance(event, Moved))]),
     )
 
 
@@ -254,13 +253,13 @@ def _popular(scenario: Scenario) -> Trace:
     return Trace(scenario.game.hit_probability(scenario.game.popular()))
 
 
-def _draw(scenario: Scenario, settings: dict[str, object], coverage: float, seed: int) -> Trace:
-    game = scenario.with_settings(**settings).game
+def _draw(coverage: float, seed: int, scenario: Scenario) -> Trace:
+    game = scenario.game
     draws = islice(probabilistic(game, seed, coverage), _DRAWS)
     return Trace(fmean(map(game.hit_probability, draws)))
 
 
-def _serve(scenario: Scenario, seed: int) -> Trace:
+def _serve(seed: int, scenario: Scenario) -> Trace:
     return Trace(lru_hit_probability(scenario.game, "multi-lru-one", seed))
 
 
@@ -270,7 +269,7 @@ def _prove(scenario: Scenario) -> Trace:
     return Trace(solution.hit_probability if solution.proven else math.nan)
 
 
-def _fill(scenario: Scenario, variance: float, seed: int, aware: bool) -> Trace:
+def _fill(variance: float, seed: int, aware: bool, scenario: Scenario) -> Trace:
     """Draw log-normal sizes of mean 1, and fill the caches by the paper's rule or by ours."""
     catalogue, spread = scenario.game.catalogue, math.log1p(variance)
     sizes = np.random.RandomState(seed).lognormal(-spread / 2, spread**0.5, len(catalogue))

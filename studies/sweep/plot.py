@@ -9,18 +9,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
+from ...coordinator.measure import Shown
+from ...coordinator.result import measures
 from ...coordinator.views.figure_style import MARKERS, PALETTE, new_figure
 from ...topologies.settings.durations import names_file, parse_delay
-from .summary import UNCONVERGED_HIT, Row, ending
+from .rows import UNCONVERGED_HIT, Row
+from .summary import ending
 
-_PANELS = {
-    "converged": "runs that {ending} (%)",
-    "converged_at": "time to converge (s)",
-    "hit_ratio": "hit ratio",
-    "backhaul": "backhaul (fetches for each request)",
-    "hit_probability": "hit probability",
-    "messages": "messages",
-}
 _DURATIONS = ("delay", "coordinator_delay", "delay_per_km", "wake", "heartbeat", "time_limit")
 _MOST_ROWS = 12
 
@@ -33,11 +28,10 @@ def plot_sweep(varied: Sequence[str], summary: Sequence[Row]) -> Figure:
     numbers = _as_numbers(labels)
     places = dict(zip(labels, numbers or range(len(labels)), strict=True))
     ended, measured = ending(summary), {row["measure"] for row in summary}
-    shown = {
-        measure: caption.format(ending=ending(summary, with_stopped=False))
-        for measure, caption in _PANELS.items()
-        if measure in ("converged", *measured)
-    }
+    # Times come next to the share of runs that ended, as the two are read together.
+    plotted = sorted(measures(Shown.PLOTS), key=lambda each: each.unit != "s")
+    shown = {"converged": f"runs that {ending(summary, with_stopped=False)} (%)"}
+    shown |= {each.name: each.caption for each in plotted if each.name in measured}
     size = (3.25 * len(shown), 0.7 + 2.9 * len(groups))
     figure, panels = new_figure(len(groups), len(shown), size)
     for index, (title, group) in enumerate(groups):

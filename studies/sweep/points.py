@@ -16,7 +16,7 @@ from ...topologies.settings.durations import names_file
 from ...topologies.settings.file import suggest
 from ...topologies.settings.schema import BUILT_IN_GUARDS, SECTION_OF
 from ..own_code import assignments, declared, is_code, label_of, own_code
-from .summary import Row
+from .rows import Row
 
 _NEUTRAL = {"rule": "robr", "guard": "none"}
 _OURS = (*BUILT_IN_RULES, *REQUEST_RULES, *BUILT_IN_GUARDS)

@@ -7,35 +7,17 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ...coordinator.display import html_table
+from ...coordinator.result import MEASURES
 from ...topologies.scenario import Scenario
 from ...topologies.settings.effects import no_effect
 from ...topologies.tables.findings import counted
-from .summary import Row, ending, overview
+from .rows import Row, filled, lacking
+from .summary import ending, overview
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-MEASURES = (
-    "hit_probability",
-    "converged_at",
-    "time_to_99",
-    "detection_lag",
-    "mean_hit_probability",
-    "moves",
-    "harmful_moves",
-    "stale_moves",
-    "mean_age",
-    "files_fetched",
-    "messages",
-    "repeats",
-    "bytes",
-)
-LATER_COLUMNS = ("equilibrium_gap", "coverage", "overall_hit_probability", "stopped")
-"""None in the rows that release 0.1.0 stored."""
-REQUEST_COLUMNS = ("hit_ratio", "backhaul")
-"""Only in the rows of runs with requests."""
 _NO_PACE = no_effect("pace", "in virtual time")
-_OUTCOME = ("status", "elapsed", "coverage", *MEASURES, *REQUEST_COLUMNS)
 
 
 @dataclass(frozen=True)
@@ -91,10 +73,13 @@ def alike_values(varied: Sequence[str], points: Sequence[tuple[Row, list[Row]]])
 
     This goes by the runs, and so needs no list of which settings override which.
     """
+    # A measure that an earlier release didn't store would set its rows apart.
+    unstored = {key for _, rows in points for row in rows for key in filled(row) if key not in row}
+    outcome_keys = [key for key in ("status", *MEASURES) if key not in unstored]
     for name in varied:
         outcomes: dict[str, list[object]] = {}
         for point, rows in points:
-            runs = (tuple(row.get(key) for key in _OUTCOME) for row in rows)
+            runs = (tuple(map(row.get, outcome_keys)) for row in rows)
             outcomes.setdefault(str(point[name]), []).extend(runs)
         groups: dict[tuple[object, ...], list[str]] = {}
         for value, outcome in outcomes.items():
@@ -115,4 +100,14 @@ def unproved_equilibria(runs: Sequence[Row]) -> Iterator[str]:
         yield (
             f"In {unproved:,} of {counted(len(gaps), 'converged run')} the equilibrium is not "
             f"proved: a station might still gain {max(gaps):.2g}. See `equilibrium_gap`."
+        )
+
+
+def missing_measures(points: Sequence[tuple[Row, list[Row]]]) -> Iterator[str]:
+    """Warn of means that are over fewer runs than their neighbours in the table."""
+    counts = Counter(name for _, rows in points for row in rows for name in lacking(row))
+    for name, count in counts.items():
+        yield (
+            f"`{name}` is missing from {counted(count, 'run')} that an earlier release made, so "
+            "its means leave those out. Choose another --out to run them again."
         )

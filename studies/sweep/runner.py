@@ -1,53 +1,29 @@
 """Many simulations: every combination of some settings, each over many seeds."""
 
-import pickle
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from contextlib import closing
-from functools import cached_property, lru_cache
-from importlib.metadata import version
+from collections.abc import Callable, Mapping, Sequence
 from math import prod
 from pathlib import Path
-from statistics import median
 
 from ...game.errors import InputError
-from ...runtime.engine import Engine
 from ...topologies.scenario import Scenario
 from ...topologies.settings.effects import no_effect
 from ...topologies.tables.findings import counted
 from ..own_code import hold_parameters
-from ..statistics import interval
 from ..study_result import Formats
-from ..workers import run_jobs, wanted
+from ..trials import Progress, Trial, Trials, simulate
 from .points import Points, identity
 from .result import (
-    LATER_COLUMNS,
-    MEASURES,
-    REQUEST_COLUMNS,
     Sweep,
     alike_values,
     input_warnings,
+    missing_measures,
     unproved_equilibria,
 )
+from .rows import Row, filled, row_of, summarise
 from .store import SweepStore
-from .summary import UNCONVERGED_HIT, Row
 
-VERSION = version("cachefleet")
 DEFAULT_SEEDS = 10
 MOST_RUNS = 1_000_000
-
-
-class _Parcel:
-    """A scenario that is packed once for all its seeds, and only if it leaves this process."""
-
-    def __init__(self, scenario: Scenario) -> None:
-        self.scenario = scenario
-
-    def __reduce__(self) -> tuple[object, ...]:
-        return _unpack, (self._packed,)
-
-    @cached_property
-    def _packed(self) -> bytes:
-        return pickle.dumps(self.scenario)
 
 
 def sweep(
@@ -58,7 +34,7 @@ def sweep(
     out: Path | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
-    progress: Callable[[int, int], None] = lambda done, total: None,
+    progress: Progress | None = None,
     tell: Callable[[str], None] = lambda line: None,
     params: Sequence[object] = (),
     plots: Formats = "png",
@@ -90,24 +66,25 @@ def sweep(
     if scheduler and workers:
         tell(no_effect("workers", "with --scheduler"))
 
-    jobs: dict[tuple[str, int], tuple[_Parcel, int]] = {}
-    total = reused = len(points) * seeds
+    trials = Trials(progress, workers, scheduler)
+    todo: dict[tuple[str, int], Trial[Row]] = {}
+    trials.total = total = reused = len(points) * seeds
     for (_, name), each in zip(plan, scenarios, strict=True):
-        if todo := [seed for seed in seed_range if seed not in store.rows[name]]:
-            parcel = _Parcel(each)
-            jobs |= {(name, seed): (parcel, seed) for seed in todo}
-            reused -= len(todo)
+        missing = [seed for seed in seed_range if seed not in store.rows[name]]
+        todo |= {(name, seed): Trial(_run_one, each, {"seed": seed}) for seed in missing}
+        reused -= len(missing)
     if reused:
         tell(f"Reused {reused:,} of {counted(total, 'run')} from {out}.")
-    progress(total - len(jobs), total)
-    with closing(run_jobs(_run_one, jobs, workers, scheduler)) as finished:
-        for count, ((name, _), row) in enumerate(finished, total - len(jobs) + 1):
-            store.add(name, row)
-            progress(count, total)
+    trials.advance(total - len(todo))
+    trials.run(todo, lambda key, row: store.add(key[0], row))
 
     asked = [(point, [store.rows[name][seed] for seed in seed_range]) for point, name in plan]
     runs, summary = _tables(asked)
-    remarks = [*alike_values(list(vary), asked), *unproved_equilibria(runs)]
+    remarks = [
+        *alike_values(list(vary), asked),
+        *unproved_equilibria(runs),
+        *missing_measures(asked),
+    ]
     for line in remarks:
         tell(line)
     if out is not None:
@@ -134,8 +111,8 @@ def split_parameters(
 
 
 def _tables(points: Sequence[tuple[Row, list[Row]]]) -> tuple[list[Row], list[Row]]:
-    runs = [point | row for point, rows in points for row in rows]
-    summary = [point | row for point, rows in points for row in _summarise(rows)]
+    runs = [point | filled(row) for point, rows in points for row in rows]
+    summary = [point | row for point, rows in points for row in summarise(rows)]
     return _aligned(runs), _aligned(summary)
 
 
@@ -159,50 +136,5 @@ def _check(vary: Mapping[str, Sequence[object]], seeds: int) -> None:
         raise InputError(f"A sweep has from 1 to {MOST_RUNS:,} runs. Change --seeds or --vary.")
 
 
-@lru_cache(maxsize=1)
-def _unpack(packed: bytes) -> _Parcel:
-    return _Parcel(pickle.loads(packed))
-
-
-def _run_one(parcel: _Parcel, seed: int) -> Row:
-    result = Engine(parcel.scenario.with_settings(seed=seed)).run(wanted)
-    row = {"seed": seed, "status": result.status, "oscillating": result.oscillation is not None}
-    measures = {name: getattr(result, name) for name in (*MEASURES, "elapsed")}
-    added = (*LATER_COLUMNS, *(() if result.requests is None else REQUEST_COLUMNS))
-    later = {name: getattr(result, name) for name in added}
-    return row | measures | {"version": VERSION} | later
-
-
-def _summarise(rows: Sequence[Row]) -> Iterable[Row]:
-    stopped = sum(bool(row["stopped"]) for row in rows)
-    ended = [row for row in rows if row["status"] != "not_converged" or row["stopped"]]
-    others = [row for row in rows if row["status"] == "not_converged" and not row["stopped"]]
-    serving = "hit_ratio" in rows[0]
-    counts = {
-        "runs": len(rows),
-        "converged": 0 if serving else len(ended) - stopped,
-        "not_converged": len(others) + stopped,
-        "oscillating": sum(row["oscillating"] for row in rows),
-    }
-    completed = {"completed": len(ended)} if serving else {}
-    always = ("hit_ratio", "backhaul", "moves", "messages") if serving else MEASURES
-    samples = {}
-    for name in dict.fromkeys((*always, *MEASURES, "overall_hit_probability")):
-        known = [row[name] for row in ended if row[name] is not None]
-        if known or name in always:
-            samples[name] = known
-    if not serving:
-        samples[UNCONVERGED_HIT] = [row["mean_hit_probability"] for row in others]
-    for measure, values in samples.items():
-        figures: Row = dict.fromkeys(("mean", "low", "high", "median"))
-        if values:
-            found = interval(values)
-            figures |= {"mean": found.mean, "low": found.low, "high": found.high}
-            figures["median"] = median(values)
-        yield (
-            counts
-            | {"measure": measure, "n": len(values)}
-            | figures
-            | {"stopped": stopped}
-            | completed
-        )
+def _run_one(scenario: Scenario) -> Row:
+    return row_of(simulate(scenario), scenario.settings.run.seed)

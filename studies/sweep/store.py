@@ -3,7 +3,6 @@
 import codecs
 import csv
 import json
-import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
@@ -14,8 +13,7 @@ from ...game.errors import InputError
 from ...topologies.export import spreadsheet_text
 from ...topologies.tables.findings import counted
 from ..study_result import Formats, plot_files
-from .result import LATER_COLUMNS, MEASURES, REQUEST_COLUMNS
-from .summary import Row
+from .rows import Row, checked
 
 FORMAT = 1
 _FILES = {
@@ -24,10 +22,6 @@ _FILES = {
     "runs.csv": rb"seed.status.oscillating",
     "summary.csv": rb"runs.converged.not_converged",
 }
-_COLUMNS = ("seed", "status", "oscillating", *MEASURES, "elapsed", "version")
-_ONLY_IF_CONVERGED = ("converged_at", "time_to_99", "detection_lag")
-_COUNTS = ("moves", "files_fetched", "messages", "repeats", "bytes", "elapsed")
-"""What every run with requests has."""
 
 _Point = tuple[Row, str]
 """The varied settings' values, and the identity of the scenario that they give."""
@@ -169,24 +163,9 @@ def _cells(values: Iterable[object]) -> tuple[str, ...]:
 
 
 def _parse(line: bytes) -> tuple[str, Row] | None:
-    """Return a line's identity and row, if every column is there and of its kind."""
+    """Return a line's identity and row, unless it is damaged."""
     try:
         entry = json.loads(line)
-        identity, stored = entry["point"], entry["row"]
-        row = {name: stored[name] for name in _COLUMNS}
-        row |= {name: stored.get(name) for name in LATER_COLUMNS}
-        optional = (*LATER_COLUMNS, *(() if row["status"] == "converged" else _ONLY_IF_CONVERGED))
-        numbers, good = [*MEASURES, "elapsed", *LATER_COLUMNS], "converged"
-        if "hit_ratio" in stored:
-            row |= {name: stored[name] for name in REQUEST_COLUMNS}
-            numbers, good = [*numbers, *REQUEST_COLUMNS], "completed"
-            optional = tuple(name for name in numbers if name not in _COUNTS)
-        kinds = map(type, (identity, row["seed"], row["oscillating"], row["version"]))
-        sound = (
-            tuple(kinds) == (str, int, bool, str)
-            and row["status"] in (good, "not_converged")
-            and all((row[n] is None and n in optional) or math.isfinite(row[n]) for n in numbers)
-        )
+        return (entry["point"], checked(entry["row"])) if type(entry["point"]) is str else None
     except (ValueError, KeyError, TypeError, OverflowError, RecursionError):
         return None
-    return (identity, row) if sound else None

@@ -1,20 +1,10 @@
 """A sweep's summary as people read it."""
 
 from collections.abc import Sequence
-from typing import Any
 
-UNCONVERGED_HIT = "unconverged_mean_hit_probability"
-
-Row = dict[str, Any]
-
-_SHOWN = {
-    "hit_ratio": ("hit ratio", ".4f"),
-    "backhaul": ("backhaul", ".4f"),
-    "hit_probability": ("hit probability", ".4f"),
-    "converged_at": ("time (s)", ",.1f"),
-    "moves": ("moves", ",.0f"),
-    "messages": ("messages", ",.0f"),
-}
+from ...coordinator.measure import Shown
+from ...coordinator.result import measures
+from .rows import Row
 
 
 def ending(summary: Sequence[Row], with_stopped: bool = True) -> str:
@@ -31,16 +21,16 @@ def overview(varied: Sequence[str], summary: Sequence[Row]) -> tuple[list[str], 
     for row in summary:
         points.setdefault(tuple(str(row[name]) for name in varied), {})[row["measure"]] = row
     measured = {row["measure"] for row in summary}
-    shown = {measure: look for measure, look in _SHOWN.items() if measure in measured}
+    shown = [each for each in measures(Shown.TABLES) if each.name in measured]
     lines = []
     for values, rows in points.items():
         counts = rows["moves"]
         ended = f"{counts['runs'] - counts['not_converged']}/{counts['runs']}"
         for kind in ("oscillating", "stopped"):
             ended += f" ({counts[kind]} {kind})" if counts[kind] else ""
-        figures = (_figure(rows.get(measure), style) for measure, (_, style) in shown.items())
+        figures = (_figure(rows.get(each.name), each.style) for each in shown)
         lines.append([*values, ended, *figures])
-    headings = (heading for heading, _ in shown.values())
+    headings = (each.title for each in shown)
     return [*varied, ending(summary, with_stopped=False), *headings], lines
 
 

@@ -6,21 +6,20 @@ import pytest
 
 from cachefleet import load_scenario, simulate
 from cachefleet.broker.messages import Placement
-from cachefleet.runtime.engine import Engine
-from support.fleets import assert_equilibrium, reference
+from cachefleet.runtime.engines import new_engine
+from support.fleets import Tap, assert_equilibrium, reference
 
 
 @pytest.mark.parametrize("heartbeat", [0.25, 2, 3, 5, 30])
-def test_a_station_is_never_silent_for_as_long_as_counts_as_death(heartbeat, monkeypatch):
-    times, publish = {}, Engine._publish
+def test_a_station_is_never_silent_for_as_long_as_counts_as_death(heartbeat):
+    times = {}
 
-    def spy(engine, message):
+    def note(message, now):
         if isinstance(message, Placement):
-            times.setdefault(message.sender, []).append(engine.now)
-        publish(engine, message)
+            times.setdefault(message.sender, []).append(now)
 
-    monkeypatch.setattr(Engine, "_publish", spy)
-    engine = Engine(load_scenario("town", guard="lock", delay=heartbeat / 3, heartbeat=heartbeat))
+    scenario = load_scenario("town", guard="lock", delay=heartbeat / 3, heartbeat=heartbeat)
+    engine = new_engine(scenario, trace=Tap(note))
     engine.run()
     engine.advance(engine.now + 30 * heartbeat, to_verdict=False)
     longest = max(b - a for sent in times.values() for a, b in pairwise(sent))

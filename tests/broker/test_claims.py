@@ -86,10 +86,10 @@ async def test_a_station_takes_over_from_its_hung_self():
         fleet.start(*range(1, 8))
         fleet.start(0, address=tap.address)
         await verdict(coordinator, live=8)
-        before, tap.frozen = coordinator.observer.boots[0], True
+        before, tap.frozen = coordinator.observer.roster.boots[0], True
         await fleet.stop(0)
         fleet.tasks[0] = asyncio.create_task(agents(SCENARIO, [0], broker))
-        await until(lambda: coordinator.observer.boots[0] > before)
+        await until(lambda: coordinator.observer.roster.boots[0] > before)
         await fleet.inject(restart=True)
         assert_equilibrium(SCENARIO, await verdict(coordinator, live=8))
 

@@ -10,16 +10,17 @@ import pytest
 from rich.console import Console
 
 from cachefleet.cli.status import render, sparkline
-from cachefleet.coordinator.views.live.run import Snapshot
+from cachefleet.coordinator.views.fold.popularity_history import PopularityFrame
+from cachefleet.coordinator.views.fold.request_history import RequestFrame
 from support import pages
 
 
 def test_the_status_keeps_its_height_and_shows_names_as_text():
     verdict = {"kind": "moving", "title": "Still moving", "detail": "[red]a\x1b[2J " * 20}
-    snapshot = Snapshot(3.0, 0.41234, 1200, 7, ["moving", "settled", "moving"], verdict)
+    frame = PopularityFrame(3.0, 0.41234, 1200, ["moving", "settled", "moving"], verdict, {}, 7)
     console = Console(width=70, color_system=None)
     with console.capture() as capture:
-        console.print(render(snapshot, [(0.0, 0.3)], None))
+        console.print(render(frame, [(0.0, 0.3)], None))
     _, figures, counters, detail = capture.get().splitlines()
     assert figures.startswith("Still moving  3s  hit probability 0.4123")
     assert counters == "Stations: 1 settled, 2 moving  Moves: 1,200 (7 harmful)"
@@ -29,10 +30,10 @@ def test_the_status_keeps_its_height_and_shows_names_as_text():
 def test_with_requests_the_status_gives_hit_ratio_and_backhaul():
     verdict = {"kind": "serving", "title": "Serving", "detail": ""}
     traffic = {"played": 300, "backhaul": 0.625}
-    snapshot = Snapshot(3.0, 0.4, 90, 0, ["serving", "offline"], verdict, traffic=traffic)
+    frame = RequestFrame(3.0, 0.4, 90, ["serving", "offline"], verdict, {}, traffic)
     console = Console(width=70, color_system=None)
     with console.capture() as capture:
-        console.print(render(snapshot, [], None))
+        console.print(render(frame, [], None))
     _, figures, counters, _ = capture.get().splitlines()
     assert figures.strip() == "Serving  3s  recent hit ratio 0.4000  backhaul 0.6250"
     assert counters == "Stations: 1 serving, 1 offline  Moves: 90"

@@ -66,17 +66,17 @@ async def test_stations_that_start_apart_share_one_time_and_log_a_neighbours_ret
         await asyncio.sleep(0.5)
         for number in range(8, -1, -1):
             fleet.start(number)
-            await until(lambda n=number: coordinator.observer.boots[n])
+            await until(lambda n=number: coordinator.observer.roster.boots[n])
             await asyncio.sleep(0.1)
         await verdict(coordinator, live=9)
         await fleet.stop(0)
         await verdict(coordinator, live=8)
         fleet.start(0)
         await verdict(coordinator, live=9)
-        await until(lambda: fleet.agents[0]._origin < fleet.agents[0]._began)
-        origins = [agent._origin for agent in fleet.agents.values()]
+        await until(lambda: fleet.agents[0].origin < fleet.began[0])
+        origins = [agent.origin for agent in fleet.agents.values()]
         assert max(origins) - min(origins) < 0.02
-        assert coordinator.observer.origin == min(origins) == fleet.agents[8]._began
+        assert coordinator.observer.origin == min(origins) == fleet.began[8]
         fleet.logs.flush()
     said = [json.loads(line)["event"] for line in (tmp_path / "s02.log").read_text().splitlines()]
     assert said.count("neighbour lost") == said.count("neighbour back") > 0

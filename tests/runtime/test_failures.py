@@ -12,6 +12,7 @@ from cachefleet.broker import liveness as reception
 from cachefleet.broker.address import Address
 from cachefleet.broker.local import find_mosquitto, free_port, local_broker
 from cachefleet.coordinator import service
+from cachefleet.coordinator.reason import INTERRUPTED
 from support.fleets import assert_equilibrium, reference
 from support.mqtt import Fleet, both_brokers, cli, needs_mosquitto, process, tapped, until, verdict
 
@@ -139,7 +140,7 @@ async def test_a_fleet_that_is_shut_down_is_reported_as_it_stood():
         before = await verdict(coordinator, live=8)
         await fleet.stop(*range(8))
         await until(lambda: coordinator.observer.proof.live == 0)
-        assert coordinator.result("interrupted").placements == before.placements
+        assert coordinator.result(INTERRUPTED).placements == before.placements
 
 
 @needs_mosquitto

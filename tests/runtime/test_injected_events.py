@@ -13,6 +13,7 @@ from cachefleet.agents.users import client as users_module
 from cachefleet.broker.address import Address
 from cachefleet.broker.local import free_port, local_broker
 from cachefleet.coordinator import service
+from cachefleet.coordinator.reason import INTERRUPTED
 from cachefleet.runtime.arguments import injection_from
 from cachefleet.runtime.engine import Engine
 from cachefleet.topologies.settings.schema import FleetChange
@@ -184,7 +185,7 @@ async def test_an_endless_fleet_survives_the_restart_of_each_part(kind):
         await until(lambda: not coordinator.online)
         async with local_broker(kind, address.port):
             assert (await progress()).played > first.played
-            assert coordinator.result("interrupted").status == "not_converged"
+            assert coordinator.result(INTERRUPTED).status == "not_converged"
 
 
 async def test_another_program_can_feed_a_station():

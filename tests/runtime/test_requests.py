@@ -9,11 +9,12 @@ import pytest
 from scipy.stats import chisquare
 
 from cachefleet import InputError, load_scenario, simulate
-from cachefleet.agents.station import Station
+from cachefleet.agents.serving_station import ServingStation
 from cachefleet.broker.messages import Placement
 from cachefleet.cli.main import main
-from cachefleet.runtime.engine import Engine
+from cachefleet.runtime.engines import new_engine
 from support import literal
+from support.fleets import Tap
 from support.mqtt import read_events
 
 ONE = literal.CASES / "one_station.csv"
@@ -35,13 +36,13 @@ def random_rows(count, seed=0):
 @pytest.fixture
 def heard(monkeypatch):
     """Every (time, station, request, what that station held), as stations hear them."""
-    log, hear = [], Station.hear
+    log, hear = [], ServingStation.hear
 
     def spy(station, request, now):
         log.append((now, station.view.own.sender, request, station.view.own.files))
         hear(station, request, now)
 
-    monkeypatch.setattr(Station, "hear", spy)
+    monkeypatch.setattr(ServingStation, "hear", spy)
     return log
 
 
@@ -69,22 +70,20 @@ def test_one_station_is_a_literal_lru_cache(rule, warm_up, tmp_path):
         *(("robr", g) for g in ("none", "backoff", "lock")),
     ],
 )
-def test_outcomes_and_backhaul_follow_from_what_the_caches_held(rule, guard, heard, monkeypatch):
+def test_outcomes_and_backhaul_follow_from_what_the_caches_held(rule, guard, heard):
     events = [{"at": 5, "fail": ["s09", "s03"]}, {"at": 10, "recover": "s09", "promote": [90]}]
     scenario = load_scenario(
         "town", requests="zipf", request_count=2000, warm_up=0, events=events, delay="exp:1s"
     ).with_settings(rule=rule, guard=guard)
-    taken, publish, last = [], Engine._publish, {}
+    taken, last = [], {}
 
-    def spy(engine, message):
+    def note(message, now):
         if isinstance(message, Placement):
             key = message.sender, message.started
-            taken.extend((engine.now, key[0], f) for f in {*message.files} - {*last.get(key, ())})
+            taken.extend((now, key[0], f) for f in {*message.files} - {*last.get(key, ())})
             last[key] = message.files
-        publish(engine, message)
 
-    monkeypatch.setattr(Engine, "_publish", spy)
-    result = simulate(scenario)
+    result = new_engine(scenario, trace=Tap(note)).run()
     by_time = {}
     for now, station, request, files in heard:
         by_time.setdefault(now, {})[station] = request, files
@@ -183,7 +182,7 @@ def test_a_user_stays_at_one_place_and_a_log_can_keep_its_own_clock(tmp_path):
 
 
 def test_stations_are_told_no_popularity():
-    engine = Engine(load_scenario("town", requests="zipf", request_count=10))
+    engine = new_engine(load_scenario("town", requests="zipf", request_count=10))
     engine.run()
     assert np.isnan(engine.stations[0].view.responder.catalogue.weights).all()
 

@@ -7,15 +7,15 @@ from itertools import pairwise
 import pytest
 
 from cachefleet import Result, load_scenario, simulate
-from cachefleet.agents.station import Station
 from cachefleet.broker.codec import Codec
 from cachefleet.broker.messages import Placement
 from cachefleet.cli.main import main
+from cachefleet.coordinator.events import Converged
 from cachefleet.game import hard_knapsack, knapsack
-from cachefleet.runtime.engine import Engine
+from cachefleet.runtime.engines import new_engine
 from cachefleet.runtime.narration import summarise
 from support import literal
-from support.fleets import assert_equilibrium, held_in, reference
+from support.fleets import Tap, assert_equilibrium, held_in, reference
 
 EVENTS = [
     {"at": 60, "fail": ["s02"]},
@@ -38,27 +38,27 @@ def outdated_at(versions, seen):
 
 
 @pytest.fixture
-def spied(monkeypatch, request):
+def spied(request):
     """Run a fleet, and keep what was sent and delivered. The coordinator's link takes 2 s."""
     scenario = load_scenario(
         "town", count=6, density=4, files=30, capacity=2, events=EVENTS, seed=request.param
     ).with_settings(delay="uniform:0.2,0.8", coordinator_delay=2)
     sent, delivered, verdicts = [], [], []
-    publish, receive = Engine._publish, Station.receive
 
-    def spy_on_publish(engine, message):
-        if isinstance(message, Placement) and not message.repeat:
+    def note_sent(message, now):
+        if not message.repeat:
             sent.append((message, list(engine.stations[message.sender].view.heard)))
-        publish(engine, message)
 
-    def spy_on_receive(station, message, now):
-        delivered.append((message, now))
-        receive(station, message, now)
+    def note_arrived(message, receiver, now):
+        if isinstance(message, Placement):
+            delivered.append((message, now))
 
-    monkeypatch.setattr(Engine, "_publish", spy_on_publish)
-    monkeypatch.setattr(Station, "receive", spy_on_receive)
-    result = simulate(scenario, on_event=lambda e: e["event"] == "converged" and verdicts.append(e))
-    return scenario, result, sent, delivered, verdicts[-1]["t"]
+    def note_event(event):
+        if isinstance(event, Converged):
+            verdicts.append(event.t)
+
+    engine = new_engine(scenario, [note_event], trace=Tap(note_sent, note_arrived))
+    return scenario, engine.run(), sent, delivered, verdicts[-1]
 
 
 @pytest.mark.parametrize("spied", range(4), indirect=True)

@@ -5,6 +5,7 @@ import pickle
 import pytest
 
 from cachefleet import InputError, Result, compare, news, simulate, sweep
+from cachefleet.coordinator.events import Event
 from cachefleet.coordinator.views.curve import MOST_POINTS, CurveRecorder
 
 MAGIC = {"png": b"\x89PNG", "svg": b"<?xml", "pdf": b"%PDF"}
@@ -54,9 +55,9 @@ def test_a_curve_follows_the_run_and_is_no_part_of_the_result(sites):
 
 
 def test_a_long_curve_is_thinned_evenly():
-    recorder = CurveRecorder(serving=False)
+    recorder = CurveRecorder()
     for step in range(50_000):
-        recorder({"t": step, "event": "move", "hit": step / 50_000})
+        recorder(Event(step, step / 50_000))
     times = [time for time, _ in recorder.until(50_000).points]
     assert len(times) <= MOST_POINTS
     assert times[:-2] == list(range(0, 49_999, 16))

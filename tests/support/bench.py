@@ -5,7 +5,7 @@ from random import Random
 from cachefleet import load_scenario
 from cachefleet.agents.building import build_station
 from cachefleet.broker.messages import Placement, Presence, Token
-from cachefleet.coordinator.observer import Observer
+from cachefleet.coordinator.popularity_observer import PopularityObserver
 
 POPULAR, NEXT = (0, 1, 2), (3, 4, 5)
 
@@ -15,7 +15,7 @@ class Bench:
 
     def __init__(self, count=2, **settings):
         self.scenario = load_scenario("town", layout="grid", count=count, spacing=1e-3, **settings)
-        self.observer = Observer(self.scenario, 0.0)
+        self.observer = PopularityObserver(self.scenario, 0.0)
         self.now, self.flying, self.stations = 0.0, [], {}
         for number in range(count):
             self.start(number, boot=100)

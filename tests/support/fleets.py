@@ -1,6 +1,7 @@
 """Scenarios with known answers, and an independent check of results."""
 
 from cachefleet import load_scenario
+from cachefleet.runtime.engine import Engine
 from support import literal
 
 # name: files, covered m², overlapping pairs, `popular`, `rrbr`
@@ -37,3 +38,24 @@ def assert_equilibrium(scenario, result, weights=None):
         station = scenario.index[name]
         gain = literal.best_gain(shares, weights, held, station, scenario.game.capacities[station])
         assert gain <= scenario.game.epsilon + 1e-11, f"{name} can gain {gain}"
+
+
+class Tap:
+    """A trace that hands each message to a test as it is sent or arrives, with the time."""
+
+    def __init__(self, sent=lambda message, now: None, arrived=lambda message, to, now: None):
+        self.sent, self.arrived = sent, arrived
+
+    def lost(self, message, receiver, now, why):
+        pass
+
+
+def leave_gaps(monkeypatch):
+    """Make each simulation claim an equilibrium only within a hundredth of its seed."""
+    run = Engine.run
+
+    def unproved(engine, *arguments):
+        gap = engine.scenario.settings.run.seed / 100
+        return run(engine, *arguments).model_copy(update={"equilibrium_gap": gap})
+
+    monkeypatch.setattr(Engine, "run", unproved)

@@ -91,7 +91,7 @@ class Fleet:
     """Agents and coordinators in the test's own loop, started and stopped one by one."""
 
     def __init__(self, scenario, address, folder=None):
-        self.scenario, self.tasks, self.agents = scenario, {}, {}
+        self.scenario, self.tasks, self.agents, self.began = scenario, {}, {}, {}
         self.broker_options = BrokerOptions(address, patience=PATIENCE)
         self.logs = Logs(scenario, LogOptions(), folder)
 
@@ -104,7 +104,8 @@ class Fleet:
             agent = self.agents[number] = Agent(
                 self.scenario, number, broker_options, "default", codec, log
             )
-            agent.begin(steady_time())
+            self.began[number] = steady_time()
+            agent.begin(self.began[number])
             self.tasks[number] = asyncio.create_task(agent.run())
 
     def play(self, endless=False):
@@ -120,7 +121,11 @@ class Fleet:
 
     def watch(self, *listeners):
         coordinator = Coordinator(
-            self.scenario, self.broker_options, "default", self.logs.coordinator, listeners
+            self.scenario,
+            self.broker_options,
+            "default",
+            self.logs.coordinator,
+            [lambda event, tell=tell: tell(event.as_dict()) for tell in listeners],
         )
         coordinator.begin(steady_time())
         self.tasks[coordinator] = asyncio.create_task(coordinator.run())

@@ -3,6 +3,7 @@
 from random import Random
 
 from cachefleet import load_scenario
+from cachefleet.coordinator.events import Converged, Due, Moved
 from cachefleet.runtime.engine import Engine
 from support import literal
 
@@ -77,24 +78,21 @@ def audit(scenario, prepare=lambda engine: None):
     verdicts, faults, state = [], [], {"promised": False, "catalogue": scenario.game.catalogue}
 
     def listen(event):
-        if event["event"] == "event":
-            state.update(promised=False, catalogue=scenario.timeline[event["era"] - 1].catalogue)
-        elif event["event"] == "move" and state["promised"]:
-            faults.append(f"{event['station']} moved at {event['t']}, after the verdict")
-        elif event["event"] == "converged":
+        if isinstance(event, Due):
+            state.update(promised=False, catalogue=scenario.timeline[event.era - 1].catalogue)
+        elif isinstance(event, Moved) and state["promised"]:
+            faults.append(f"{event.station} moved at {event.t}, after the verdict")
+        elif isinstance(event, Converged):
             state["promised"] = True
-            verdicts.append(event["t"])
+            verdicts.append(event.t)
             held = [station.view.own.files if station else () for station in engine.stations]
             weights = state["catalogue"].weights.tolist()
-            if abs(literal.hit_probability(shares, weights, held) - event["hit"]) > 1e-10:
-                faults.append(f"wrong hit probability at {event['t']}")
+            if abs(literal.hit_probability(shares, weights, held) - event.hit) > 1e-10:
+                faults.append(f"wrong hit probability at {event.t}")
             for number, capacity in enumerate(scenario.game.capacities):
                 gain = literal.best_gain(shares, weights, held, number, capacity, sizes)
-                if (
-                    engine.stations[number]
-                    and gain > scenario.game.epsilon + event.get("gap", 0) + 1e-11
-                ):
-                    faults.append(f"station {number} could gain {gain} at {event['t']}")
+                if engine.stations[number] and gain > scenario.game.epsilon + event.gap + 1e-11:
+                    faults.append(f"station {number} could gain {gain} at {event.t}")
 
     engine = Engine(scenario, [listen])
     prepare(engine)

@@ -1,16 +1,15 @@
 """The verdict so far in words, and what the coordinator is still waiting for."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections import defaultdict
+from collections.abc import Sequence
 from typing import TypedDict
 
 from ....topologies.scenario import Scenario
 from ....topologies.settings.durations import format_duration
 from ....topologies.tables.findings import name_some
-from ...record.reader import StoredResult
-from ...result import Result
-
-STATES = ("settled", "moving", "offline", "missing", "disputed", "stopped")
+from ...reason import Why
+from ...result import Result, reason_of
 
 
 class Caption(TypedDict):
@@ -38,7 +37,7 @@ def so_far(
     gap: float = 0.0,
 ) -> Caption:
     """Describe a run that is under way. `advice` is given while the fleet oscillates."""
-    named: dict[str, list[str]] = {state: [] for state in STATES}
+    named: dict[str, list[str]] = defaultdict(list)
     for name, state in zip(scenario.ids, states, strict=True):
         named[state].append(name)
     if converged and era < len(scenario.timeline):
@@ -73,11 +72,11 @@ def so_far(
     return Caption(kind="moving", title="Confirming", detail=detail)
 
 
-def final(scenario: Scenario, result: Result | StoredResult) -> Caption:
+def final(scenario: Scenario, result: Result) -> Caption:
     """Describe a run that has ended."""
-    if result.stopped:
-        why = (result.reason or "").split(": ", 1)[-1]
-        return _stopped(f"{why[:1].upper()}{why[1:]}.")
+    reason = reason_of(result)
+    if reason and reason.kind is Why.STOPPED:
+        return _stopped(as_sentence(reason.detail))
     if result.status != "converged":
         return failed(result.reason or "")
     last = result.converged_at
@@ -87,29 +86,14 @@ def final(scenario: Scenario, result: Result | StoredResult) -> Caption:
     )
 
 
-def final_states(
-    scenario: Scenario,
-    result: Result | StoredResult,
-    states: list[str],
-    stopped: Collection[str] = (),
-) -> list[str]:
-    """Correct the last known states by the result, which dates from before the fleet left."""
-    absent = dict.fromkeys(result.offline, "offline") | dict.fromkeys(result.missing, "missing")
-    if result.stopped:
-        absent = dict.fromkeys(stopped, "stopped") | absent
-    if result.status == "converged" or result.stopped:
-        return [absent.get(name, "settled") for name in scenario.ids]
-    return [
-        absent.get(name) or ("moving" if state in ("offline", "missing") else state)
-        for name, state in zip(scenario.ids, states, strict=True)
-    ]
-
-
 def failed(reason: str) -> Caption:
     """Describe a run that ended with no proof."""
-    return Caption(
-        kind="failed", title="Not converged", detail=f"{reason[:1].upper()}{reason[1:]}."
-    )
+    return Caption(kind="failed", title="Not converged", detail=as_sentence(reason))
+
+
+def as_sentence(words: str) -> str:
+    """Return words with a capital letter, and a full stop unless they ask a question."""
+    return f"{words[:1].upper()}{words[1:]}{'' if words[-1:] == '?' else '.'}"
 
 
 def equilibrium_words(epsilon: float, gap: float | None) -> str:

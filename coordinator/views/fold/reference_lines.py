@@ -1,15 +1,19 @@
 """What the hit probability is drawn against: "most popular everywhere" and the upper bound."""
 
+from collections.abc import Sequence
+
 from ....game.catalogue import Catalogue
 from ....game.game import Game
 from ....game.reference.bound import cheap_upper_bound, upper_bound
 from ....topologies.scenario import Scenario
-from .history import History, Json
+from .history import Json
 
 _LOOSE_SECONDS, _HURRIED_SECONDS = 1.0, 0.02
 _CASES_AT_FULL_EFFORT = 8
 _REMEMBERED = 500
 
+Period = tuple[float, Catalogue, frozenset[int]]
+"""From this time on: the popularity, and the stations that are absent."""
 _Case = tuple[Catalogue, frozenset[int]]
 """A popularity, and the stations that are absent."""
 
@@ -38,9 +42,8 @@ class ReferenceLines:
         """Return the figures for a popularity, if no station were absent."""
         return self._figures((catalogue, frozenset()), None)
 
-    def over_time(self, history: History, thorough: bool = False) -> list[Json]:
+    def over_time(self, periods: Sequence[Period], thorough: bool = False) -> list[Json]:
         """Return the figures from each change on. If `thorough`, take time over the bounds."""
-        periods = history.periods()
         if len(self._others) > _REMEMBERED:
             self._others.clear()
         levels = []

@@ -4,12 +4,10 @@ from collections.abc import Sequence
 
 from ....topologies.scenario import Scenario
 from ....topologies.tables.findings import counted, name_some
-from ...record.reader import StoredResult
-from ...result import Result
-from .captions import Caption
+from ...reason import Why
+from ...result import Result, ended_for
+from .captions import Caption, as_sentence
 from .history import Json
-
-STATES = ("serving", "offline", "missing")
 
 
 def so_far(scenario: Scenario, states: Sequence[str], traffic: Json) -> Caption:
@@ -32,25 +30,19 @@ def so_far(scenario: Scenario, states: Sequence[str], traffic: Json) -> Caption:
     return Caption(kind=kind, title=title, detail=detail)
 
 
-def final(result: Result | StoredResult | None, traffic: Json) -> Caption:
+def final(result: Result | None, traffic: Json) -> Caption:
     """Describe a run that has ended, or a record that stops with no result."""
     if result is not None and result.status == "completed":
         offline = f" Offline: {name_some(result.offline, 4)}." if result.offline else ""
         return Caption(kind="completed", title="Completed", detail=_score(traffic) + offline)
-    if result is not None and result.reason == "interrupted":  # how an endless stream is ended
+    if result is not None and ended_for(result, Why.INTERRUPTED):  # how an endless stream is ended
         played = counted(traffic["played"] or 0, "request")
         detail = f"Stopped by hand, with {played} played. {_score(traffic)}"
         return Caption(kind="ended", title="Ended", detail=detail)
     why = "the record has no final result: the run was killed, or is still going"
     why = why if result is None else result.reason or "interrupted"
-    detail = f"{why[:1].upper()}{why[1:]}{'' if why.endswith('?') else '.'} {_score(traffic)}"
+    detail = f"{as_sentence(why)} {_score(traffic)}"
     return Caption(kind="unfinished", title="Stopped", detail=detail)
-
-
-def final_states(scenario: Scenario, result: Result | StoredResult) -> list[str]:
-    """Return the states in the result, which dates from before the fleet left."""
-    absent = dict.fromkeys(result.offline, "offline") | dict.fromkeys(result.missing, "missing")
-    return [absent.get(name, "serving") for name in scenario.ids]
 
 
 def _score(traffic: Json) -> str:

@@ -8,18 +8,40 @@ from collections import deque
 from dataclasses import dataclass, replace
 from statistics import median
 
+from ....broker.messages import Score
 from ....topologies.scenario import Scenario
-from ...observer import Event
-from ...record.reader import StoredResult
+from ...events import Due, Event, Injected, Served, StationTotals
 from ...request_observer import RECENT_REQUESTS
-from ...result import Result
-from .history import History, Json, Point, Thinned
+from ...result import SCORES, Result, ratios_of
+from . import request_captions
+from .captions import Caption
+from .history import Frame, History, Json
 from .local_hits import DIGITS
+from .thinning import Point, Thinned
 
 STATION_REQUESTS = 200
 """A station's recent hit ratio is over at least this many of the requests that it has heard."""
 _LATEST_SPANS, _OLDER_SPANS, _STRETCHES = 600, 400, 100
-_COUNTS = ("requests", "hits", "fetches")
+# A report's room. Nearly every station's figures and files change from one frame to the next.
+_ENTRIES, _ENTRIES_A_STATION = 5e5, 20
+PAGE_KEYS = {each.name: each.name for each in SCORES} | {"hit_ratio": "hit"}
+"""What a frame's `traffic` calls each ratio of the score."""
+
+
+@dataclass(frozen=True)
+class RequestFrame(Frame):
+    """`hit` is the recent hit ratio, and `traffic` has the other figures of the requests."""
+
+    STATES = ("serving", "offline", "missing")
+    traffic: Json
+
+    def headline(self) -> dict[str, float]:
+        if self.traffic["played"] is None:
+            return {}
+        return {"recent hit ratio": self.hit, "backhaul": self.traffic["backhaul"]}
+
+    def sentence(self) -> str:
+        return f"{self.verdict['title']}. {self.verdict['detail']}"
 
 
 @dataclass(slots=True)
@@ -31,6 +53,12 @@ class Span:
     requests: int = 0
     hits: int = 0
     fetches: int = 0
+
+    @classmethod
+    def between(cls, t: float, end: float, before: Score, after: Score) -> "Span":
+        """Return the span from one running total to the next."""
+        requests, hits = after.requests - before.requests, after.hits - before.hits
+        return cls(t, end, requests, hits, after.fetches - before.fetches)
 
     def absorb(self, later: "Span", sign: int = 1) -> None:
         """Extend this over the span that follows it. A `sign` of -1 takes its counts away."""
@@ -47,39 +75,44 @@ class Span:
 class RequestHistory(History):
     """`hit` is the recent hit ratio. A *stretch* runs from one change of conditions to the next."""
 
-    def __init__(self, scenario: Scenario) -> None:
-        super().__init__(scenario)
+    _JOINED = "serving"
+
+    def __init__(self, scenario: Scenario, bound: bool = True) -> None:
+        super().__init__(scenario, bound)
         self.counts = [(0, 0, 0)] * len(scenario.ids)
         """For each station: the requests heard, the hits among them, and those that it served."""
         self._bases = [((0, 0), (0, 0))] * len(scenario.ids)
-        self._last: Event | None = None
-        self._last_at, self._completed = 0.0, False
+        self._last: Served | None = None
+        self._last_at = 0.0
         self._latest: deque[Span] = deque()
         self._older: Thinned[Span] = Thinned(_OLDER_SPANS)
         self._stretches: deque[Span] = deque(maxlen=_STRETCHES)
         self._disturbed_at: float | None = None
         self._scored_from: float | None = None
 
-    def __call__(self, event: Event) -> None:
-        super().__call__(event)
-        if event["event"] == "served":
-            self._completed = event["played"] == event["count"]
-            self._follow_totals(event)
-            self._follow_stations(event["stations"])
-        elif event["event"] in ("event", "inject") and self._disturbed_at is None:
-            self._disturbed_at = self.t
+    def frame(self, t: float) -> RequestFrame:
+        traffic = self._traffic(None)
+        return self._frame(
+            t, request_captions.so_far(self.scenario, self._states, traffic), traffic
+        )
 
-    def traffic(self, result: Result | StoredResult | None = None) -> Json:
-        """Return the recent `backhaul`, and the scored totals: the result's, if there is one."""
-        last = self._last or {}
-        requests, hits, fetches = (last.get("scored", {}).get(name, 0) for name in _COUNTS)
-        ratios = (hits / requests, fetches / requests) if requests else (None, None)
+    def last_frame(self, t: float, result: Result | None, torn: bool = False) -> RequestFrame:
+        """The result is newer than the last totals, if the run was stopped."""
         if result is not None:
-            requests, ratios = result.requests, (result.hit_ratio, result.backhaul)
-        return {name: last.get(name) for name in ("played", "count", "backhaul")} | {
-            "scored": {"requests": requests, "hit": ratios[0], "backhaul": ratios[1]},
-            "final": result is not None or self._completed,
-        }
+            self.restore(result)
+            absent = self._absent_in(result)
+            self._states = [absent.get(name, "serving") for name in self.scenario.ids]
+            self._all_moves = result.moves
+        traffic = self._traffic(result) | {"final": True}
+        return self._frame(t, request_captions.final(result, traffic), traffic)
+
+    def by_station(self) -> Json:
+        return {"local": self.local(), "counts": self.counts}
+
+    def affordable_frames(self, event_count: int) -> float:
+        game = self.scenario.game
+        held = max(sum(game.capacities) if game.catalogue.sizes is None else 0, 10 * len(game))
+        return _ENTRIES / (held + _ENTRIES_A_STATION * len(game))
 
     def local(self) -> list[float | None]:
         """Return each station's recent hit ratio, or None if it is offline or has heard nothing."""
@@ -96,9 +129,9 @@ class RequestHistory(History):
         """Return the steps of the hit ratio."""
         return [(t, hit) for t, hit, _ in self._steps()]
 
-    def chart(self, end: float) -> Json:
+    def chart(self, end: float, thorough: bool = False) -> Json:
         """Return all that is drawn against time. The caches are still filling until `warm`."""
-        steps, end = self._steps(), self._last_at if self._completed else end
+        steps, end = self._steps(), self._last_at if self._completed() else end
         usual = median(hit for _, hit, _ in steps) if steps else 0.0
         warm = next((t for t, hit, _ in steps if hit >= usual), 0.0)
         chart = super().chart(end)
@@ -109,8 +142,34 @@ class RequestHistory(History):
             "until": self._last_at,
             "warm": min([warm, end / 4, *faults]),
             "scored_from": self._scored_from,
-            "levels": [],
         }
+
+    def _follow(self, event: Event) -> None:
+        super()._follow(event)
+        if isinstance(event, Served):
+            self._all_moves = event.moves
+            self._follow_totals(event)
+            self._follow_stations(event.stations)
+        elif isinstance(event, Due | Injected) and self._disturbed_at is None:
+            self._disturbed_at = self.t
+
+    def _completed(self) -> bool:
+        return self._last is not None and self._last.played == self._last.count
+
+    def _traffic(self, result: Result | None) -> Json:
+        """Return the recent `backhaul`, and the scored figures: the result's, if there is one."""
+        last = self._last
+        score = last.scored if last else Score()
+        figures = vars(result) if result else {"requests": score.requests} | ratios_of(score)
+        keys = {"requests": "requests"} | PAGE_KEYS
+        return {name: getattr(last, name, None) for name in ("played", "count", "backhaul")} | {
+            "scored": {key: figures[name] for name, key in keys.items()},
+            "final": self._completed(),
+        }
+
+    def _frame(self, t: float, words: Caption, traffic: Json) -> RequestFrame:
+        states, faults = self._states.copy(), self.faults(t)
+        return RequestFrame(t, self.hit, self._all_moves, states, words, faults, traffic)
 
     def _steps(self) -> list[tuple[float, float, float]]:
         """Give each span the ratios of the recent requests at its end, or its own if it is long."""
@@ -124,15 +183,13 @@ class RequestHistory(History):
             steps.append((round(span.t, 6), *window.ratios()))
         return steps
 
-    def _follow_totals(self, event: Event) -> None:
+    def _follow_totals(self, event: Served) -> None:
         last, start, end = self._last, self._last_at, self.t
-        if last is not None and event["played"] <= last["played"]:  # another stream has begun
+        if last is not None and event.played <= last.played:  # another stream has begun
             last, self._disturbed_at = None, start
             self._bases = [((0, 0), (0, 0))] * len(self._bases)
-        span, scored = (
-            Span(start, end, *(event[key][n] - (last[key][n] if last else 0) for n in _COUNTS))
-            for key in ("overall", "scored")
-        )
+        span = Span.between(start, end, last.overall if last else Score(), event.overall)
+        scored = Span.between(start, end, last.scored if last else Score(), event.scored)
         self._last, self._last_at = event, end
         if span.requests <= 0:
             return
@@ -155,7 +212,7 @@ class RequestHistory(History):
         else:
             self._extend(span, anew=cut is not None)
         # With no warm-up, the empty caches would drag down the mean that later ones are held to.
-        so_far = event["overall"]["requests"]
+        so_far = event.overall.requests
         if self._scored_from == 0 and so_far - span.requests < RECENT_REQUESTS <= so_far:
             self._disturbed_at = end
 
@@ -165,8 +222,8 @@ class RequestHistory(History):
         elif span.requests > 0:
             self._stretches[-1].absorb(span)
 
-    def _follow_stations(self, stations: Json) -> None:
-        columns = (stations[name] for name in ("files", "moves", "heard", "hits", "served"))
+    def _follow_stations(self, stations: StationTotals) -> None:
+        columns = stations.files, stations.moves, stations.heard, stations.hits, stations.served
         for station, files, moves, heard, hits, served in zip(
             range(len(self.files)), *columns, strict=True
         ):
@@ -177,9 +234,5 @@ class RequestHistory(History):
             if files != self.files[station]:
                 self._note_change(station, files)
                 self.files[station] = files
+        self.with_news.update(self.recent)
         self.changes += 1
-
-
-def history_for(scenario: Scenario) -> History:
-    """Return the kind of history that a scenario needs."""
-    return (RequestHistory if scenario.has_requests else History)(scenario)

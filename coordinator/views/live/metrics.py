@@ -9,9 +9,10 @@ from prometheus_client.registry import Collector
 
 from ....broker.messages import Score
 from ...request_observer import RequestObserver
-from ..fold import captions, request_captions
-from ..fold.reference_lines import ReferenceLines
-from .run import LiveRun, Snapshot
+from ...result import MEASURES, SCORES
+from ..fold.history import Frame
+from ..fold.popularity_history import PopularityHistory
+from .run import LiveRun
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 _Figures = list[tuple[str, float | None, str]]
@@ -21,8 +22,9 @@ _Figures = list[tuple[str, float | None, str]]
 class Metrics(Collector):
     """The number of series doesn't depend on the size of the fleet."""
 
-    def __init__(self, run: LiveRun, reference_lines: ReferenceLines | None) -> None:
-        self._run, self._reference_lines = run, reference_lines
+    def __init__(self, run: LiveRun) -> None:
+        self._run = run
+        self._own_figures = _of_requests if run.scenario.has_requests else _of_popularity
         self._registry = CollectorRegistry()
         self._registry.register(self)
 
@@ -32,63 +34,54 @@ class Metrics(Collector):
 
     def collect(self) -> Iterator[Metric]:
         """Yield every figure as it stands."""
-        snapshot, observer = self._run.snapshot(), self._run.coordinator.observer
-        states: tuple[str, ...]
-        if isinstance(observer, RequestObserver):
-            (gauges, counters), states = _of_requests(observer), request_captions.STATES
-        else:
-            (gauges, counters), states = self._of_the_game(snapshot), captions.STATES
-        online, totals = self._run.coordinator.online, observer.counters.totals()
-        for name, value, text in (
-            *gauges,
-            ("broker_connected", online, "1 while the coordinator has its broker."),
-            ("elapsed_seconds", snapshot.t, "Time on the run's clock."),
-        ):
-            if value is not None:
-                yield GaugeMetricFamily(f"cachefleet_{name}", text, value=float(value))
+        run, frame = self._run, self._run.frame()
+        values = vars(run.result) if run.result else run.coordinator.observer.measured()
+        gauges, counters = self._own_figures(run, frame)
+        gauges += [
+            ("broker_connected", run.coordinator.online, "1 while the coordinator has its broker."),
+            ("elapsed_seconds", frame.t, "Time on the run's clock."),
+        ]
+        for each in SCORES:
+            text = f"{each.label.capitalize()} since the warm-up."
+            gauges.append((f"scored_{each.name}", values.get(each.name), text))
+        for each in MEASURES.values():
+            if each.counter:
+                counters.append((each.counter[0], values.get(each.name), each.counter[1]))
+
+        for family, figures in ((GaugeMetricFamily, gauges), (CounterMetricFamily, counters)):
+            for name, value, text in figures:
+                if value is not None:
+                    yield family(f"cachefleet_{name}", text, value=float(value))
         stations = GaugeMetricFamily("cachefleet_stations", "Stations by state.", labels=["state"])
-        counts = Counter(snapshot.states)
-        for state in states:
+        counts = Counter(frame.states)
+        for state in frame.STATES:
             stations.add_metric([state], counts[state])
         yield stations
-        for name, count, text in (
-            ("moves", snapshot.moves, "Changes of placement."),
-            *counters,
-            ("files_fetched", observer.counters.fetched, "Files that caches took in."),
-            ("messages", totals["messages"], "Deliveries between stations."),
-            ("repeats", totals["repeats"], "Heartbeats and retransmissions delivered."),
-            ("message_bytes", totals["bytes"], "Payload of the deliveries between stations."),
-            (
-                "dropped_messages",
-                totals["dropped"] + observer.counters.dropped,
-                "Messages dropped as bad.",
-            ),
-        ):
-            yield CounterMetricFamily(f"cachefleet_{name}", text, value=count)
-
-    def _of_the_game(self, snapshot: Snapshot) -> tuple[_Figures, _Figures]:
-        """Return the gauges and the counters of a fleet that is told the popularity."""
-        assert self._reference_lines is not None
-        observer, kind = self._run.coordinator.observer, snapshot.verdict["kind"]
-        level = self._reference_lines.with_all_online(self._run.history.game.catalogue)
-        live = self._reference_lines.over_time(self._run.history)[-1]
-        return [
-            ("hit_probability", snapshot.hit, "Share of requests that a covering station holds."),
-            ("popular_hit_probability", level["popular"], "The same for most popular everywhere."),
-            ("upper_bound", level["bound"], "A hit probability that no placement exceeds."),
-            ("live_popular_hit_probability", live["popular"], "Most popular at the live stations."),
-            ("live_upper_bound", live["bound"], "The upper bound for the live stations."),
-            ("converged", kind in ("converged", "paused"), "1 while an equilibrium is proved."),
-            ("stopped", kind == "stopped", "1 while the rule rests away from an equilibrium."),
-            ("oscillating", observer.oscillation() is not None, "1 while the fleet oscillates."),
-        ], [
-            ("harmful_moves", snapshot.harmful, "Moves that lowered the hit probability."),
-            ("stale_moves", observer.staleness.stale_moves, "Moves made on a stale view."),
-        ]
 
 
-def _of_requests(observer: RequestObserver) -> tuple[_Figures, _Figures]:
-    """Return the gauges and the counters of a fleet that serves requests."""
+def _of_popularity(run: LiveRun, frame: Frame) -> tuple[_Figures, _Figures]:
+    """Return the gauges and counters, beyond the table of measures, with a known popularity."""
+    history, kind = run.history, frame.verdict["kind"]
+    assert isinstance(history, PopularityHistory)
+    level = history.reference_lines.with_all_online(history.game.catalogue)
+    live = history.reference_lines.over_time(history.periods())[-1]
+    oscillation = run.coordinator.observer.oscillation()
+    return [
+        ("hit_probability", frame.hit, "Share of requests that a covering station holds."),
+        ("popular_hit_probability", level["popular"], "The same for most popular everywhere."),
+        ("upper_bound", level["bound"], "A hit probability that no placement exceeds."),
+        ("live_popular_hit_probability", live["popular"], "Most popular at the live stations."),
+        ("live_upper_bound", live["bound"], "The upper bound for the live stations."),
+        ("converged", kind in ("converged", "paused"), "1 while an equilibrium is proved."),
+        ("stopped", kind == "stopped", "1 while the rule rests away from an equilibrium."),
+        ("oscillating", oscillation is not None, "1 while the fleet oscillates."),
+    ], []
+
+
+def _of_requests(run: LiveRun, frame: Frame) -> tuple[_Figures, _Figures]:
+    """Return the gauges and counters, beyond the table of measures, with requests."""
+    observer = run.coordinator.observer
+    assert isinstance(observer, RequestObserver)
     totals = observer.totals
     overall, scored = (totals.overall, totals.scored) if totals else (Score(), Score())
     gauges: _Figures = [("completed", observer.finished, "1 once every request has been played.")]
@@ -96,11 +89,6 @@ def _of_requests(observer: RequestObserver) -> tuple[_Figures, _Figures]:
         gauges += [
             ("hit_ratio", observer.hit, "Share of the recent requests that hit."),
             ("backhaul", observer.backhaul, "Files fetched for each recent request."),
-        ]
-    if scored.requests:
-        gauges += [
-            ("scored_hit_ratio", scored.hits / scored.requests, "Hit ratio since the warm-up."),
-            ("scored_backhaul", scored.fetches / scored.requests, "Backhaul since the warm-up."),
         ]
     return gauges, [
         ("requests", overall.requests, "Requests that some station covers, with the warm-up."),

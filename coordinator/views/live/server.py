@@ -16,12 +16,7 @@ from aiohttp.http import HttpProcessingError
 
 from ....broker.tasks import race
 from ....game.errors import ServiceError
-from ...result import Label
 from ..document import live_page
-from ..fold.history import Json
-from ..fold.local_hits import LocalHits
-from ..fold.reference_lines import ReferenceLines
-from ..fold.request_history import RequestHistory
 from ..scene import scene_of
 from . import metrics
 from .run import LiveRun, Throttled
@@ -52,7 +47,7 @@ def listen(host: str, port: int) -> socket.socket:
 class WebServer:
     """Serves one run on `listener`, which stays open between calls of `serving`."""
 
-    def __init__(self, run: LiveRun, listener: socket.socket, host: str, bound: bool) -> None:
+    def __init__(self, run: LiveRun, listener: socket.socket, host: str) -> None:
         self._run, self._listener = run, listener
         address, port = listener.getsockname()[:2]
         self._loopback = ipaddress.ip_address(address).is_loopback
@@ -62,11 +57,9 @@ class WebServer:
         self._token = secrets.token_hex(8)
         self._page, self._policy = live_page()
         self._scene = _encode(scene_of(run.scenario) | {"run": self._token})
-        known = not run.scenario.has_requests  # both lines need a popularity
-        self._reference_lines = ReferenceLines(run.scenario, bound) if known else None
-        self._local, self._local_as_of = LocalHits(run.scenario.game), -1
+        run.history.prepare()
         self._state = Throttled(self._describe)
-        self._metrics = Throttled(metrics.Metrics(run, self._reference_lines).render)
+        self._metrics = Throttled(metrics.Metrics(run).render)
         self._polled_at = -math.inf
         self._end_seen = asyncio.Event()
         self.watched = False
@@ -148,32 +141,23 @@ class WebServer:
 
     def _describe(self) -> bytes:
         run, history = self._run, self._run.history
-        snapshot, files = run.snapshot(), history.files
-        if run.result is not None:
-            files = [run.result.placements.get(name, []) for name in run.scenario.ids]
-        chart = history.chart(max(snapshot.t, history.t))
-        if self._reference_lines is not None:
-            chart["levels"] = self._reference_lines.over_time(history)
-        state = vars(snapshot) | {
-            "run": self._token,
-            "files": files,
-            "moved": history.moves,
-            **self._by_station(files),
-            "chart": chart,
-            "ended": run.result is not None,
-        }
+        frame = run.frame()
+        state = (
+            {"harmful": 0, "traffic": None}
+            | vars(frame)
+            | {
+                "run": self._token,
+                "files": history.files,
+                "moved": history.moves,
+                **history.by_station(),
+                **history.scale(),
+                "chart": history.chart(max(frame.t, history.t)),
+                "ended": run.result is not None,
+            }
+        )
         if run.result is not None:  # the server may be gone by the time that a station is clicked
             state["recent"] = {station: list(moves) for station, moves in history.recent.items()}
         return _encode(state)
-
-    def _by_station(self, files: list[list[Label]]) -> Json:
-        history = self._run.history
-        if isinstance(history, RequestHistory):
-            return {"local": history.local(), "counts": history.counts}
-        if self._local_as_of != history.changes or self._run.result is not None:
-            self._local.update(history.game, files)
-            self._local_as_of = history.changes
-        return {"local": self._local.values, "span": self._local.span}
 
 
 def _is_our_fault(entry: logging.LogRecord) -> bool:

@@ -1,6 +1,6 @@
 // Hit probability over time, for one run or several. Each has `curve` (steps of [t, hit]),
-// `harmful`, `marks`, `levels`, `lowest` and `end`, as History.chart gives them. With requests there
-// are two panes, which requests.js describes.
+// `harmful`, `marks`, `levels`, `lowest` and `end`, as History.chart gives them. The scene's `mode`
+// says what the panes show.
 
 const MARGIN = { left: 54, right: 12, top: 16, bottom: 36 };
 const MARKS = {
@@ -62,19 +62,15 @@ class Chart {
   }
 
   /** Marks and levels are those of run number `focus`. `cursor` is a time, or null. */
-  show(runs, focus, cursor) {
-    Object.assign(this, { runs, focus, cursor, requests: "backhaul" in runs[focus] });
+  show(mode, runs, focus, cursor) {
+    Object.assign(this, { mode, runs, focus, cursor });
     const { harmful, marks, levels, end, scored_from } = runs[focus];
     const level = levelAt(levels, cursor ?? Infinity);
-    const [warmUp, single] = [this.requests && scored_from !== 0, this.requests && runs.length === 1];
-    byId("latest").parentNode.hidden = !(this.live && this.requests && end > LATEST_SECONDS);
+    byId("latest").parentNode.hidden = !(this.live && end > mode.latestAfter);
     const kinds = Object.keys(MARKS).filter((kind) => marks.some((mark) => mark.kind === kind));
     const names = runs.map((run) => run.label ?? "the fleet");
-    refill(byId("chart-legend"), [names, kinds, level, harmful.length > 0, warmUp, focus], () => [
-      ...(single
-        ? [legendItem((pen, x, y) => drawRun(pen, [[x - 9, y], [x + 9, y]], 0, 1), "recent requests")]
-        : names.map((name, number) => legendItem(runSample(number), name))),
-      ...(this.requests ? requestLegend(focus, warmUp) : []),
+    refill(byId("chart-legend"), [names, kinds, level, harmful.length > 0, mode.name, scored_from === 0, focus], () => [
+      ...mode.legend(names, focus, runs[focus]),
       ...Object.keys(LEVELS).filter((key) => level && level[key] !== null).map((key) => levelItem(key, level)),
       ...(harmful.length ? [legendItem(drawHarm, "harmful move")] : []),
       ...kinds.map((kind) => MARKS[kind]).map(({ name, sign, tone }) =>
@@ -119,11 +115,7 @@ class Chart {
 
   describe(x) {
     const t = this.axes.timeAt(x);
-    const values = this.runs.flatMap((run) => {
-      if (this.requests) return describeRequests(run, t);
-      const step = t <= run.end && run.curve.findLast(([since]) => since <= t);
-      return step ? [`${run.label ?? "hit probability"}: ${step[1].toFixed(4)}`] : [];
-    });
+    const values = this.runs.flatMap((run) => this.mode.describe(run, t));
     const near = this.runs[this.focus].marks.filter((mark) => Math.abs(this.axes.x(mark.t) - x) < 8);
     return [duration(t), ...values, ...near.slice(0, 4).map(markText)].join("\n");
   }
@@ -141,7 +133,7 @@ class Chart {
     }
     const warp = logarithmic ? (t) => Math.log(Math.max(t, from / 2)) : (t) => t;
     const span = warp(to) - warp(from);
-    const panes = this.requests ? requestPanes(runs, from, to) : [this.hitPane()];
+    const panes = this.mode.panes(runs, this.focus, from, to);
     const room = bottom - top - PANE_GAP * (panes.length - 1);
     panes.forEach((pane, i) => {
       pane.top = i ? panes[i - 1].bottom + PANE_GAP : top;
@@ -154,17 +146,6 @@ class Chart {
     };
     const x = (t) => clamp(left + ((warp(t) - warp(from)) / span) * (right - left), -1e4, 1e4);
     return { left, right, top, bottom, from, to, panes, logarithmic, x, timeAt };
-  }
-
-  hitPane() {
-    const levels = this.runs[this.focus].levels.flatMap(({ popular, bound }) => [popular, bound ?? popular]);
-    let [low, high] = [Math.min(...levels), Math.max(...levels)];
-    for (const run of this.runs) {
-      if (run.curve.length) low = Math.min(low, run.lowest);
-      for (const [, hit] of run.curve) high = Math.max(high, hit);
-    }
-    const spread = Math.max(high - low, 0.002);
-    return { key: "curve", title: "Share of requests", share: 1, low: low - 0.1 * spread, high: high + 0.04 * spread };
   }
 
   drawAxes(pen) {
@@ -235,7 +216,7 @@ class Chart {
     pen.beginPath();
     pen.rect(left - 1, top, right - left + 4, bottom - top);
     pen.clip();
-    if (this.requests) shadeWarmUp(pen, left, top, Math.max(0, x(run.scored_from ?? run.end) - left), bottom - top);
+    this.mode.drawBackground(pen, run, this.axes, pane);
     const levels = Object.entries(LEVELS).filter(([key]) => run.levels.length && run.levels[0][key] !== null);
     for (const [key, { dash }] of levels) {
       strokePath(pen, steps(run.levels.map((level) => [level.t, level[key]]), to), theme.soft, 1.3, dash);
@@ -243,10 +224,7 @@ class Chart {
     const others = [...this.runs.keys()].filter((number) => number !== this.focus);
     for (const number of [...others, this.focus]) {
       const { [pane.key]: curve, end, until } = this.runs[number];
-      pen.globalAlpha = this.requests ? 0.6 : 1;
-      drawRun(pen, steps(curve, until ?? end), number, this.requests ? 1 : curve.length > 600 ? 1.3 : 2);
-      pen.globalAlpha = 1;
-      if (this.requests) drawMeans(pen, this.runs[number], number, this.axes, pane, number === this.focus);
+      this.mode.drawCurve(pen, steps(curve, until ?? end), this.runs[number], number, this.axes, pane, number === this.focus);
     }
     // As a row along the axis, since a long oscillation would bury its own curve under them.
     for (const [t] of run.harmful) drawHarm(pen, x(t), bottom - 4);

@@ -3,10 +3,15 @@
 const MOST_FILES_OFFERED = 500;
 const FAULTS = ["delay", "loss", "duplicate"];
 
+/** A place beside the verdict for a figure's name, its value and a note. */
+const newFigure = (key) => element("div", { hidden: true },
+  element("dt", { id: `${key}-name` }), element("dd", { id: key }), element("dd", { id: `${key}-note`, className: "note" }));
+
 class Dashboard {
   /** `detailsOf(station)` gives the panel's details. `onSeek(t)` follows a click on the chart. */
   constructor(detailsOf, onSeek = () => {}) {
     readTheme();
+    byId("hit").parentNode.after(...RATIOS.filter(({ key }) => !byId(key)).map(({ key }) => newFigure(key)));
     this.detailsOf = detailsOf;
     this.map = new FleetMap(byId("map"), (station) => this.select(station), (station) => this.describe(station));
     this.chart = new Chart(byId("chart"), onSeek);
@@ -28,6 +33,7 @@ class Dashboard {
   }
 
   setScene(scene) {
+    scene.mode = scene.requests ? REQUESTS : POPULARITY;
     scene.neighbours = scene.ids.map(() => []);
     for (let i = 0; i < scene.pairs.length; i += 2) {
       scene.neighbours[scene.pairs[i]].push(scene.pairs[i + 1]);
@@ -41,9 +47,9 @@ class Dashboard {
     this.map.setScene(scene);
     this.grid.setScene(scene);
     write("name", scene.name);
-    document.body.classList.toggle("requests", scene.requests);
-    byId("backhaul").parentNode.hidden = !scene.requests;
-    const title = `${scene.requests ? "Hit ratio and backhaul" : "Hit probability"} over time`;
+    for (const mode of [POPULARITY, REQUESTS]) document.body.classList.toggle(mode.name, mode === scene.mode);
+    for (const { key } of RATIOS) byId(key).parentNode.hidden = !scene.mode.figures.includes(key);
+    const title = `${scene.mode.chartTitle} over time`;
     write("chart-name", title);
     this.chart.canvas.ariaLabel = `${title}. Drag across it to zoom.`;
   }
@@ -51,7 +57,7 @@ class Dashboard {
   /** `charts` has an entry for each run, and `frame` belongs to number `focus`. */
   show(frame, charts, focus = 0, cursor = null) {
     // With requests nearly every station moves all the time, so a flash would say nothing.
-    if (this.moved && !this.scene.requests) this.map.flash([...frame.moved.keys()].filter((m) => frame.moved[m] > this.moved[m]));
+    if (this.moved && this.scene.mode.steady) this.map.flash([...frame.moved.keys()].filter((m) => frame.moved[m] > this.moved[m]));
     Object.assign(this, { frame, charts, focus, cursor, moved: frame.moved.slice() });
     this.render();
   }
@@ -81,7 +87,7 @@ class Dashboard {
     return [
       `${this.scene.ids[station]} · ${states[station]}`,
       `files: ${some(files[station]) || "none"}`,
-      `${localName(this.scene)}: ${localText(this.scene, local[station])}`,
+      `${this.scene.mode.localName}: ${localText(this.scene, local[station])}`,
     ].join("\n");
   }
 
@@ -94,7 +100,7 @@ class Dashboard {
     this.renderFileChoice();
     this.renderMap();
     this.grid.show({ files: frame.files, states: frame.states, selected: this.selected, file: this.file });
-    this.chart.show(this.charts, this.focus, this.cursor);
+    this.chart.show(this.scene.mode, this.charts, this.focus, this.cursor);
     this.renderPanel();
   }
 
@@ -115,24 +121,19 @@ class Dashboard {
   }
 
   renderFigures(level) {
-    const { verdict, hit, moves, harmful, t, traffic } = this.frame;
+    const { verdict, moves, t } = this.frame;
     byId("verdict").dataset.kind = verdict.kind;
     write("verdict-title", verdict.title);
     write("verdict-detail", verdict.detail);
     write("moves", count(moves));
-    write("harmful", traffic ? "" : `${count(harmful)} harmful`);
     write("time", duration(t));
-    if (traffic) return renderTraffic(this.frame);
-    const lead = level.popular ? 100 * (hit / level.popular - 1) : 0;
-    write("hit-name", "Hit probability");
-    write("hit", hit.toFixed(4));
-    write("hit-note", `${Math.abs(lead).toFixed(1)}% ${lead <= -0.05 ? "below" : "above"} most popular`);
+    this.scene.mode.renderFigures(this.frame, level);
   }
 
   renderFileChoice() {
     const { offered, file } = this;
     const menu = byId("colour");
-    if (this.scene.requests) offered.clear(); // files come and go without end
+    if (!this.scene.mode.steady) offered.clear(); // files come and go without end
     if (file !== null) offered.add(file);
     for (const files of this.frame.files) {
       for (let i = 0; i < files.length && offered.size < MOST_FILES_OFFERED; i++) offered.add(files[i]);
@@ -140,8 +141,8 @@ class Dashboard {
     const value = file === null ? "" : JSON.stringify(file);
     if (document.activeElement === menu && menu.value === value) return; // it may be open
     const files = [...offered].sort((a, b) => (typeof a === "number" ? a - b : a.localeCompare(b)));
-    refill(menu, [files, this.scene.requests], () => [
-      new Option(localName(this.scene), ""),
+    refill(menu, [files, this.scene.mode.name], () => [
+      new Option(this.scene.mode.localName, ""),
       ...files.map((each) => new Option(`who holds file ${each}`, JSON.stringify(each))),
     ]);
     menu.value = value;
@@ -150,8 +151,8 @@ class Dashboard {
   renderMap() {
     const { frame, file, selected } = this;
     const { states } = frame;
-    const { requests } = this.scene;
-    const span = requests ? spanOf(frame.local) : frame.span;
+    const { mode } = this.scene;
+    const span = mode.spanOf(frame);
     const low = Math.floor((span?.[0] ?? 0) * 100) / 100;
     const high = Math.max(Math.ceil((span?.[1] ?? 1) * 100) / 100, low + 0.01);
     const holds = file === null ? [] : frame.files.map((files) => files.includes(file));
@@ -162,7 +163,7 @@ class Dashboard {
     this.map.show({ states, colours, selected, links: byId("links").checked });
 
     const marker = (state, colour) => (pen, x, y) => drawStation(pen, x, y, 5, state, colour);
-    const totals = { ...(requests ? { serving: 0 } : { settled: 0, moving: 0 }), offline: 0, missing: 0 };
+    const totals = { ...mode.usualStates, offline: 0, missing: 0 };
     for (const state of states) totals[state] = (totals[state] ?? 0) + 1;
     refill(byId("states"), totals, () =>
       Object.entries(totals).map(([state, total]) => legendItem(marker(state, theme.empty), `${count(total)} ${state}`)));

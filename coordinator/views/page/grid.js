@@ -47,7 +47,7 @@ class Grid {
     const holders = (this.holders = new Map());
     for (const m of rows) for (const file of this.look.files[m]) holders.set(file, (holders.get(file) ?? 0) + 1);
     const files = [...holders.keys()];
-    const ranked = !scene.requests && files.every((file) => typeof file === "number");
+    const ranked = scene.mode.steady && files.every((file) => typeof file === "number");
     files.sort((a, b) => (ranked ? 0 : holders.get(b) - holders.get(a)) || (a < b ? -1 : 1));
     const each = Math.ceil(files.length / MOST_COLUMNS);
     this.columns = [];

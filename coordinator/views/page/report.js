@@ -53,8 +53,8 @@ class Report {
       this.pause();
       this.show(clamp(this.playhead.index + step, 0, this.last));
     };
-    if (runs.length > 1) this.listRuns();
     this.focusOn(0);
+    if (runs.length > 1) this.listRuns();
   }
 
   get last() {
@@ -63,24 +63,17 @@ class Report {
 
   listRuns() {
     const cell = (...children) => element("td", {}, ...children);
-    const { requests } = this.runs[0].scene;
-    const titles = requests
-      ? ["Hit ratio", "Backhaul", "Requests scored", "Moves"]
-      : ["Hit probability", "Last move", "Moves", "Harmful"];
-    const heads = ["Run", "Verdict", ...titles, "Messages"].map((title) => element("th", {}, title));
+    const { mode } = this.dashboard.scene;
+    const heads = ["Run", "Verdict", ...mode.runTitles, "Messages"].map((title) => element("th", {}, title));
     byId("runs").tHead.rows[0].append(...heads);
     const rows = this.runs.map((run, number) => {
-      const { verdict, hit, moves, harmful, traffic } = run.frames.at(-1);
+      const frame = run.frames.at(-1);
+      const { verdict } = frame;
       const onchange = () => this.focusOn(number);
       const choice = element("input", { type: "radio", name: "run", checked: !number, onchange });
       const outcome = Object.assign(cell(verdict.title), { title: verdict.detail });
       outcome.dataset.kind = verdict.kind;
-      const totals = (...all) => all.map((total) => (total === null ? "–" : count(total)));
-      const scored = traffic?.scored;
-      const lastMove = run.converged_at === null ? "–" : duration(run.converged_at ?? 0);
-      const figures = requests
-        ? [ratioText(scored.hit), ratioText(scored.backhaul), ...totals(scored.requests, moves, run.messages)]
-        : [hit.toFixed(4), lastMove, ...totals(moves, harmful, run.messages)];
+      const figures = [...mode.runCells(run, frame), run.messages === null ? "–" : count(run.messages)];
       const name = element("label", {}, choice, sample(runSample(number)), run.label);
       return element("tr", {}, cell(name), outcome, ...figures.map((figure) => cell(figure)));
     });

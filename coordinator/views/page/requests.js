@@ -1,21 +1,57 @@
-// What differs for a fleet that serves requests. Its frames have `traffic` and each station's
-// `counts`. Its charts have `backhaul`, `means`, `warm` and `scored_from`, as RequestHistory gives them.
+// What the views show for a fleet that serves requests; popularity.js explains the entries. Its
+// frames have `traffic` and each station's `counts`. Its charts have `backhaul`, `means`, `warm`
+// and `scored_from`, as RequestHistory gives them. RATIOS comes from the table of measures.
 
 const ratioText = (value) => value?.toFixed(4) ?? "–";
 
-/** The recent figures lead while the run goes on, and the scored ones once it has ended. */
+const REQUESTS = {
+  name: "requests",
+  chartTitle: "Hit ratio and backhaul",
+  usualStates: { serving: 0 },
+  steady: false,
+  localName: "recent hit ratio",
+  noLocal: "–",
+  movesTitle: "Recent changes",
+  figures: RATIOS.map(({ key }) => key),
+  ownRow: "requests",
+  ownText: (frame, station) => countsText(frame.counts[station]),
+  spanOf: (frame) => coarseSpan(frame.local),
+  renderFigures: renderTraffic,
+  runTitles: [...RATIOS.map(({ label }) => label[0].toUpperCase() + label.slice(1)), "Requests scored", "Moves"],
+  runCells: (run, { moves, traffic: { scored } }) =>
+    [...RATIOS.map(({ key }) => ratioText(scored[key])), count(scored.requests), count(moves)],
+  latestAfter: LATEST_SECONDS,
+  legend: requestLegend,
+  panes: requestPanes,
+  describe: describeRequests,
+
+  drawBackground(pen, run, { x, left }, { top, bottom }) {
+    shadeWarmUp(pen, left, top, Math.max(0, x(run.scored_from ?? run.end) - left), bottom - top);
+  },
+
+  drawCurve(pen, points, run, number, axes, pane, inFocus) {
+    pen.globalAlpha = 0.6;
+    drawRun(pen, points, number, 1);
+    pen.globalAlpha = 1;
+    drawMeans(pen, run, number, axes, pane, inFocus);
+  },
+};
+
+/** A recent figure leads while the run goes on. The scored one leads after it, or if there is no other. */
 function renderTraffic({ hit, traffic: { played, backhaul, scored, final } }) {
-  const recent = played === null ? {} : { hit, backhaul };
-  const [lead, other] = final ? [scored, recent] : [recent, scored];
-  for (const [id, name] of [["hit", "hit ratio"], ["backhaul", "backhaul"]]) {
-    write(`${id}-name`, `${final ? "Scored" : "Recent"} ${name}`);
-    write(id, ratioText(lead[id]));
-    write(`${id}-note`, `${final ? "recent" : "scored"} ${ratioText(other[id])}`);
+  const recent = played === null ? { hit: null, backhaul: null } : { hit, backhaul };
+  write("harmful", "");
+  for (const { key, label } of RATIOS) {
+    const scoredLeads = final || !(key in recent);
+    const [lead, other] = scoredLeads ? [scored, recent] : [recent, scored];
+    write(`${key}-name`, `${scoredLeads ? "Scored" : "Recent"} ${label}`);
+    write(key, ratioText(lead[key]));
+    write(`${key}-note`, key in other ? `${scoredLeads ? "recent" : "scored"} ${ratioText(other[key])}` : "");
   }
 }
 
 /** The stations' range as it is now, in coarse steps so that the colours don't flicker. */
-function spanOf(local) {
+function coarseSpan(local) {
   const known = local.filter((value) => value !== null);
   if (!known.length) return [0, 1];
   const low = Math.min(Math.floor(known.reduce((a, b) => Math.min(a, b)) * 10), 9);
@@ -26,7 +62,7 @@ const countsText = ([heard, hits, served]) =>
   `${count(heard)} heard · ${plural(hits, "hit")} · ${count(served)} of them served by this station`;
 
 /** Hit ratio above and backhaul below, each scaled to what is in view after the cold start. */
-function requestPanes(runs, from, to) {
+function requestPanes(runs, focus, from, to) {
   return [["curve", "Hit ratio", 0.64], ["backhaul", "Backhaul", 0.36]].map(([key, title, share], i) => {
     const column = 2 + i;
     const values = runs.flatMap((run) => {
@@ -59,10 +95,15 @@ function shadeWarmUp(pen, x, y, width, height) {
   pen.globalAlpha = 1;
 }
 
-const requestLegend = (number, warmUp) => [
-  legendItem(runSample(number), "mean between events"),
-  ...(warmUp ? [legendItem((pen, x, y) => shadeWarmUp(pen, x - 9, y - 6, 18, 12), "warm-up, not scored")] : []),
-];
+function requestLegend(names, focus, { scored_from }) {
+  const thin = legendItem((pen, x, y) => drawRun(pen, [[x - 9, y], [x + 9, y]], 0, 1), "recent requests");
+  const warmUp = legendItem((pen, x, y) => shadeWarmUp(pen, x - 9, y - 6, 18, 12), "warm-up, not scored");
+  return [
+    ...(names.length === 1 ? [thin] : POPULARITY.legend(names)),
+    legendItem(runSample(focus), "mean between events"),
+    ...(scored_from === 0 ? [] : [warmUp]),
+  ];
+}
 
 function describeRequests(run, t) {
   const step = t <= run.until ? run.curve.findLastIndex(([since]) => since <= t) : -1;

@@ -16,8 +16,7 @@ const STATE_WORDS = {
 const soft = (text) => element("span", { className: "soft" }, text);
 const some = (files) =>
   files.slice(0, 8).join(", ") + (files.length > 8 ? ` and ${count(files.length - 8)} more` : "");
-const localName = ({ requests }) => (requests ? "recent hit ratio" : "local hit probability");
-const localText = ({ requests }, value) => value?.toFixed(4) ?? (requests ? "–" : "no demand here");
+const localText = ({ mode }, value) => value?.toFixed(4) ?? mode.noLocal;
 
 function chips(items, textOf, onPick, chosen, most = FEW_CHIPS) {
   if (items.length <= most + 2) most = items.length;
@@ -84,13 +83,12 @@ class Panel {
     const [files, neighbours] = [frame.files[station], scene.neighbours[station]];
     write("station-name", `Station ${scene.ids[station]}`);
     refill(this.parent, station, () => [this.list]);
-    const local = `${localName(scene)} ${localText(scene, frame.local[station])}`;
+    const local = `${scene.mode.localName} ${localText(scene, frame.local[station])}`;
     write("station-state", `${STATE_WORDS[frame.states[station]]} · ${local}`);
-    cells.requests.hidden = cells.requests.previousSibling.hidden = !scene.requests;
-    cells.view.hidden = cells.view.previousSibling.hidden = scene.requests;
-    cells.moves.previousSibling.textContent = scene.requests ? "Recent changes" : "Recent moves";
-    if (scene.requests) write("station-requests", countsText(frame.counts[station]));
-    else write("station-view", details ? describeView(details, neighbours.length) : "…");
+    const { ownRow, ownText, movesTitle } = scene.mode;
+    for (const row of ["requests", "view"]) cells[row].hidden = cells[row].previousSibling.hidden = row !== ownRow;
+    cells.moves.previousSibling.textContent = movesTitle;
+    write(`station-${ownRow}`, ownText(frame, station, details, neighbours.length));
     refill(cells.files, [files, file], () => chips(files, String, this.onFile, file));
     refill(cells.neighbours, neighbours.map((m) => [m, scene.ids[m]]), () =>
       chips(neighbours, (m) => scene.ids[m], this.onStation));

@@ -1,4 +1,4 @@
 """A stored run, as one HTML file and as figures.
 
-Start with `writer.py`. `replay.py` turns the record's events into `frames.py`.
+Start with `writer.py`. `replay.py` turns the record's events into the page's frames.
 """

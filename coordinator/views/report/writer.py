@@ -63,7 +63,8 @@ def claim_report(path: Path, runs: Sequence[StoredRun], formats: Sequence[str]) 
 
 def write_report(replays: Sequence[Replay], path: Path) -> None:
     """Write the page."""
-    write_text(path, report_page([each.page for each in replays]))
+    summary = " ".join(f"{each.page['label']}: {each.last_frame.sentence()}" for each in replays)
+    write_text(path, report_page([each.page for each in replays], summary))
 
 
 def write_plots(replays: Sequence[Replay], report: Path, formats: Sequence[str]) -> list[Path]:

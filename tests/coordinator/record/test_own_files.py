@@ -43,7 +43,7 @@ def test_a_users_file_stops_the_command_before_the_work(
     command, name, tmp_path, capsys, monkeypatch
 ):
     monkeypatch.setattr(replication, "measure", None)
-    monkeypatch.setattr(comparing, "PopularityRunner", None)
+    monkeypatch.setattr(comparing, "PopularityContest", None)
     path = put(tmp_path, name)
     words = [str(RELEASED), "--plots", "svg"] if command == "report" else []
     assert main([command, *words, "--out", str(tmp_path)]) == 2

@@ -3,12 +3,14 @@ from random import Random
 
 import pytest
 
-from cachefleet import load_scenario, simulate
+from cachefleet import load_scenario
+from cachefleet.coordinator.events import Injected, Joined, Left, Moved
+from cachefleet.coordinator.views.fold import history_for
 from cachefleet.coordinator.views.fold.captions import so_far
-from cachefleet.coordinator.views.fold.history import History
 from cachefleet.coordinator.views.fold.local_hits import LocalHits
 from cachefleet.coordinator.views.fold.reference_lines import ReferenceLines
 from cachefleet.coordinator.views.live.run import Throttled
+from cachefleet.runtime.engines import new_engine
 from support import fleets, literal, pages
 from support.literal import CASES
 
@@ -17,25 +19,23 @@ def oscillate(history, start, stop, random):
     """Feed moves, and a station that keeps dropping out. Return the points of the curve."""
     points = []
     for step in range(start, stop):
-        event = {"t": step / 100, "hit": random.random(), "station": f"s{step % 12 + 1:02}"}
+        t, hit, station = step / 100, random.random(), f"s{step % 12 + 1:02}"
         if step % 50 < 2:
-            event |= {"event": ("leave", "join")[step % 50], "station": "s01", "files": [1]}
+            history(Joined(t, hit, "s01", [1]) if step % 50 else Left(t, hit, "s01"))
         else:
-            files = random.sample(range(1, 30), 3)
-            event |= {"event": "move", "files": files, "gain": 0.1, "harmful": step % 2 == 1}
-        history(event)
-        points.append((event["t"], event["hit"]))
+            history(Moved(t, hit, station, random.sample(range(1, 30), 3), 0.1, step % 2 == 1))
+        points.append((t, hit))
     return points
 
 
 def test_a_short_curve_keeps_every_point():
-    history = History(load_scenario("town"))
+    history = history_for(load_scenario("town"), bound=False)
     points = oscillate(history, 0, 600, Random(0))
     assert history.curve() == points
 
 
 def test_a_long_curve_keeps_its_extremes_and_counts_every_mark():
-    history = History(load_scenario("town"))
+    history = history_for(load_scenario("town"), bound=False)
     points = oscillate(history, 0, 30_000, Random(0))
     curve, chart = history.curve(), history.chart(300)
     assert 600 < len(curve) <= 2100
@@ -52,7 +52,7 @@ def test_memory_stays_flat_however_long_the_fleet_oscillates():
         kept = {k: v for k, v in vars(history).items() if k not in ("scenario", "eras")}
         return len(pickle.dumps([dict(v) if isinstance(v, dict) else v for v in kept.values()]))
 
-    history, random = History(load_scenario("town")), Random(1)
+    history, random = history_for(load_scenario("town"), bound=False), Random(1)
     oscillate(history, 0, 8_000, random)
     early = size()
     oscillate(history, 8_000, 64_000, random)
@@ -60,9 +60,9 @@ def test_memory_stays_flat_however_long_the_fleet_oscillates():
 
 
 def test_a_fault_is_not_lost_among_other_marks():
-    history = History(load_scenario("town", partition=["s01,s02@10s-900s"]))
+    history = history_for(load_scenario("town", partition=["s01,s02@10s-900s"]), bound=False)
     oscillate(history, 0, 2000, Random(0))
-    history({"t": 20.0, "event": "inject", "description": "loss=0.5", "hit": 0.3})
+    history(Injected(20.0, 0.3, "loss=0.5"))
     oscillate(history, 2001, 20_000, Random(0))
     faults = [(m["t"], m["text"]) for m in history.chart(200)["marks"] if m["kind"] == "fault"]
     assert faults == [(10, "partition of s01, s02 begins"), (20, "injected: loss=0.5")]
@@ -128,11 +128,11 @@ def test_the_verdict_names_what_it_waits_for():
 
 def test_reference_lines_follow_the_live_stations():
     scenario = load_scenario(CASES / "six_fail.toml")
-    history = History(scenario)
-    simulate(scenario, on_event=history)
-    before, after = ReferenceLines(scenario).over_time(history)
+    history = history_for(scenario)
+    new_engine(scenario, [history]).run()
+    before, after = ReferenceLines(scenario).over_time(history.periods())
     assert (before["t"], before["absent"], round(before["popular"], 6)) == (0, 0, 0.311896)
     assert (after["t"], after["absent"], round(after["popular"], 6)) == (20, 6, 0.120584)
     assert 0.1215265 < after["bound"] < 0.1216
-    unforeseen = ReferenceLines(scenario.without_events()).over_time(history)[1]
+    unforeseen = ReferenceLines(scenario.without_events()).over_time(history.periods())[1]
     assert unforeseen["popular"] == after["popular"] and 0.1215265 < unforeseen["bound"] < 0.13

@@ -6,7 +6,9 @@ import pickle
 import pytest
 
 from cachefleet import load_scenario
+from cachefleet.broker.messages import Score
 from cachefleet.cli.main import main
+from cachefleet.coordinator.events import Injected, Served, StationTotals
 from cachefleet.coordinator.record.reader import StoredRun
 from cachefleet.coordinator.record.writer import RunRecord
 from cachefleet.coordinator.views.fold.request_history import RequestHistory
@@ -19,11 +21,9 @@ from support import pages
 def served(second):
     """100 requests a second, of which 40 hit until the 600th second, and 30 after it."""
     hits = 30 * second + 10 * min(second, 600)
-    score = {"requests": 100 * second, "hits": hits, "fetches": 110 * second - hits}
-    counts = {"moves": second, "heard": 100 * second, "hits": hits, "served": 0}
-    stations = {name: [value] * 12 for name, value in (counts | {"files": [second]}).items()}
-    totals = {"played": 100 * second, "count": None, "overall": score, "scored": score}
-    return {"t": second, "event": "served", "hit": 0.0, "stations": stations} | totals
+    score = Score(requests=100 * second, hits=hits, fetches=110 * second - hits)
+    stations = StationTotals(*([value] * 12 for value in ([second], second, 100 * second, hits, 0)))
+    return Served(second, 0.0, 100 * second, None, score, score, second, 0.0, stations)
 
 
 def history_of(seconds):
@@ -31,7 +31,7 @@ def history_of(seconds):
     for second in seconds:
         history(served(second))
         if second == 600:
-            history({"t": 600.2, "event": "inject", "description": "delay=3s", "hit": 0.0})
+            history(Injected(600.2, 0.0, "delay=3s"))
     return history
 
 
@@ -73,24 +73,18 @@ def test_a_report_of_a_log_gives_the_scored_totals(tmp_path, capsys):
     assert "Make a report for each" in capsys.readouterr().err
 
 
-def test_a_replay_follows_injected_events(tmp_path, monkeypatch):
-    monkeypatch.setattr("cachefleet.runtime.engine._STEPS_BETWEEN_CHECKS", 1)
+def test_a_replay_follows_injected_events(tmp_path):
     scenario = load_scenario("town", events=[{"at": "90s", "zipf": 0.5, "restart": True}])
     record = RunRecord(tmp_path, scenario, "simulate")
-    injections = iter([{"promote": "50", "fail": "s03"}, {"restart": True, "delay": "10ms"}])
-
-    def listen(event):
-        record.add(event)
-        if event["event"] == "converged" and (options := next(injections, None)):
-            due.append(injection_from(options))
-
-    def keep_going():
-        while due:
-            engine.inject(due.pop())
-        return True
-
-    due, engine = [], Engine(scenario, [listen])
-    record.end(result := engine.run(keep_going))
+    engine = Engine(scenario, [record.add])
+    engine.start()
+    for options in ({"promote": "50", "fail": "s03"}, {"restart": True, "delay": "10ms"}):
+        while not engine.observer.converged:
+            engine.advance(engine.now + 1)
+        engine.inject(injection_from(options))
+        engine.advance(engine.now + 1)
+    engine.advance(scenario.time_limit)
+    record.end(result := engine.result())
     page = replay(StoredRun(tmp_path), bound=False).page
     first, *_, last = pages.fleets_in(page)
     assert result.converged and last["hit"] == pytest.approx(result.hit_probability)

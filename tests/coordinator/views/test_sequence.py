@@ -7,6 +7,7 @@ import pytest
 
 from cachefleet import InputError
 from cachefleet.cli.main import main
+from cachefleet.coordinator.events import Moved
 from cachefleet.coordinator.record.reader import StoredRun
 from cachefleet.coordinator.views.report.writer import replay_all
 from cachefleet.coordinator.views.sequence import excerpt
@@ -27,8 +28,8 @@ def test_moves_cross_when_they_are_less_than_the_delay_apart(run):
     index, neighbours = run.scenario.index, run.scenario.game.regions.neighbours
     last, expected = {}, set()
     for _, event in run.events():
-        if event["event"] == "move":
-            t, m = event["t"], index[event["station"]]
+        if isinstance(event, Moved):
+            t, m = event.t, index[event.station]
             expected |= {(round(t, 4), m, n) for n in neighbours[m] if t - last.get(n, -9) < 1}
             last[m] = t
     trace = excerpt.excerpt_of(run)

@@ -11,6 +11,7 @@ from cachefleet.studies.compare import popularity as module
 from cachefleet.studies.compare.outcome import rounded_up
 from cachefleet.studies.compare.result import Comparison
 from cachefleet.studies.compare.runner import compare
+from support.fleets import leave_gaps
 from support.literal import REFERENCE
 
 SMALL = REFERENCE / "small-8.csv"
@@ -161,11 +162,6 @@ def test_settings_that_no_policy_uses_are_named(words, ignored, capsys):
 
 
 def test_an_unproved_equilibrium_is_remarked_on(monkeypatch):
-    run = module._run_rule
-
-    def unproved(scenario, name, seed, budget):
-        return run(scenario, name, seed, budget).model_copy(update={"equilibrium_gap": seed / 100})
-
-    monkeypatch.setattr(module, "_run_rule", unproved)
+    leave_gaps(monkeypatch)
     outcome = compare(load_scenario(SMALL), "robr", seeds=3, workers=1).policies["robr"]
     assert "not proved" in outcome.remark and "0.02" in outcome.remark

@@ -9,8 +9,8 @@ from cachefleet import load_scenario, simulate
 from cachefleet.cli.main import main
 from cachefleet.game.errors import InputError, ServiceError
 from cachefleet.studies import workers
-from cachefleet.studies.sweep import runner
 from cachefleet.studies.sweep.runner import sweep
+from support.fleets import leave_gaps
 from support.literal import REFERENCE
 
 TOWN = load_scenario("town", time_limit=60)
@@ -110,8 +110,7 @@ def test_a_damaged_run_is_made_again_with_one_message(damage, tmp_path):
 
 
 def test_an_unproved_equilibrium_is_remarked_on(monkeypatch):
-    run = runner._run_one
-    monkeypatch.setattr(runner, "_run_one", lambda p, s: run(p, s) | {"equilibrium_gap": s / 100})
+    leave_gaps(monkeypatch)
     assert "In 1 of 2 converged runs the equilibrium is not proved" in told({}, 2, None)[1]
 
 

@@ -1,0 +1,209 @@
+"""What the coordinator saw. The observer emits these, and every listener and view reads them.
+
+Each is one line of events.jsonl, which docs/record.md describes. A field that has a default is
+left out of the line while it has that value, and so may be missing from a stored one.
+"""
+
+import json
+from collections.abc import Callable
+from dataclasses import MISSING, dataclass, fields, is_dataclass
+from functools import cache
+from typing import Any, ClassVar
+
+from pydantic import ConfigDict, TypeAdapter, with_config
+
+from ..broker.messages import Score
+from ..topologies.settings.schema import FleetChange
+from .result import Label
+
+
+@with_config(ConfigDict(allow_inf_nan=False))
+@dataclass(frozen=True)
+class Event:
+    """At `t` on the run's clock. `hit` is the hit probability after it, or the recent hit ratio.
+
+    An event of a kind that only a later release knows is read as this class itself.
+    """
+
+    kind: ClassVar[str] = ""
+    t: float
+    hit: float
+
+    def as_dict(self) -> dict[str, Any]:
+        """Return the event as the record stores it, and as `on_event` is given it."""
+        line = {"t": self.t, "event": self.kind}
+        for name, default in _own_fields(self.kind):
+            value = getattr(self, name)
+            if default is MISSING or value != default:
+                line[name] = _plain(value)
+        line["hit"] = self.hit
+        return line
+
+
+Listener = Callable[[Event], None]
+
+
+@dataclass(frozen=True)
+class Joined(Event):
+    """A station has connected, or connected again."""
+
+    kind = "join"
+    station: str
+    files: list[Label]
+
+
+@dataclass(frozen=True)
+class Moved(Event):
+    """A station's placement has changed, and the hit probability with it by `gain`."""
+
+    kind = "move"
+    station: str
+    files: list[Label]
+    gain: float
+    harmful: bool
+
+
+@dataclass(frozen=True)
+class Stale(Event):
+    """A station's last move misjudged so many `neighbours`, on a view that was `age` too old."""
+
+    kind = "stale"
+    station: str
+    neighbours: int
+    age: float
+
+
+@dataclass(frozen=True)
+class Settled(Event):
+    """A station has no better move on its neighbours' latest placements."""
+
+    kind = "settled"
+    station: str
+
+
+@dataclass(frozen=True)
+class Left(Event):
+    """A station is offline."""
+
+    kind = "leave"
+    station: str
+
+
+@dataclass(frozen=True)
+class Due(Event):
+    """The scenario's `era`-th timed event has come. `faults` are those now in force, in words."""
+
+    kind = "event"
+    era: int
+    description: str
+    faults: dict[str, str] | None = None
+
+
+@dataclass(frozen=True)
+class Injected(Event):
+    """Someone has changed the `faults`, or made a `change` to the fleet `at` some time."""
+
+    kind = "inject"
+    description: str
+    faults: dict[str, str] | None = None
+    change: FleetChange | None = None
+    at: float | None = None
+
+
+@dataclass(frozen=True)
+class Oscillating(Event):
+    """These stations keep undoing each other's moves of these files."""
+
+    kind = "oscillating"
+    stations: list[str]
+    files: list[Label]
+    suggestion: str
+
+
+@dataclass(frozen=True)
+class Converged(Event):
+    """The `live` stations are proved to be at an equilibrium, or else within `gap` of one."""
+
+    kind = "converged"
+    live: int
+    moves: int
+    gap: float = 0.0
+
+
+@dataclass(frozen=True)
+class Unsettled(Event):
+    """The proof no longer holds."""
+
+    kind = "unsettled"
+    live: int | None = None
+    moves: int | None = None
+
+
+@dataclass(frozen=True)
+class Stopped(Event):
+    """A user's rule makes no more moves, though these stations could gain."""
+
+    kind = "stopped"
+    stations: list[str]
+
+
+@dataclass(frozen=True)
+class StationTotals:
+    """Each has an entry for every station, in the site list's order."""
+
+    files: list[list[Label]]
+    moves: list[int]
+    heard: tuple[int, ...]
+    hits: tuple[int, ...]
+    served: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Served(Event):
+    """The running totals of the requests. `count` is None if the stream is endless."""
+
+    kind = "served"
+    played: int
+    count: int | None
+    overall: Score
+    scored: Score
+    moves: int
+    backhaul: float
+    stations: StationTotals
+
+
+@dataclass(frozen=True)
+class Completed(Event):
+    """The last request has been played."""
+
+    kind = "completed"
+
+
+_KINDS = {each.kind: each for each in Event.__subclasses__()}
+
+
+def read_event(line: str) -> Event | None:
+    """Return the event on a line of events.jsonl, or None if the line is no whole event."""
+    try:
+        return _reader(json.loads(line)["event"]).validate_json(line)
+    except (ValueError, KeyError, TypeError, RecursionError):
+        return None
+
+
+@cache
+def _reader(kind: str) -> TypeAdapter[Event]:
+    return TypeAdapter(_KINDS.get(kind, Event))
+
+
+@cache
+def _own_fields(kind: str) -> list[tuple[str, object]]:
+    """Return the name and default of each field that a kind adds to `t` and `hit`."""
+    return [(each.name, each.default) for each in fields(_KINDS.get(kind, Event))[2:]]
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, FleetChange):
+        return value.model_dump(mode="json", exclude={"at"}, exclude_defaults=True)
+    if is_dataclass(value):
+        return {each.name: getattr(value, each.name) for each in fields(value)}
+    return value

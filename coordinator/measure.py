@@ -1,0 +1,66 @@
+"""What is known of each measure of a run. The table of them is the class `Result`."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import Flag, auto
+
+from ..broker.messages import Score
+
+
+class Runs(Flag):
+    """The two kinds of run: stations are told the popularity, or they serve requests."""
+
+    POPULARITY = auto()
+    REQUESTS = auto()
+    ALL = POPULARITY | REQUESTS
+
+
+class Shown(Flag):
+    """Where a measure appears, besides the result itself."""
+
+    NOWHERE_ELSE = 0
+    NOTEBOOK = auto()
+    """A result's table in a notebook."""
+    SWEEP_RUNS = auto()
+    """A column of a sweep's runs."""
+    SWEEP_MEANS = auto()
+    """A sweep's summary, with an interval."""
+    TABLES = auto()
+    """The tables for people, of a run, a sweep and a comparison."""
+    PLOTS = auto()
+    """A panel of a study's plot."""
+    SWEEPS = SWEEP_RUNS | SWEEP_MEANS
+    EVERYWHERE = NOTEBOOK | SWEEPS | TABLES | PLOTS
+
+
+@dataclass(frozen=True)
+class Measure:
+    """One figure of a run. Its `name` is that of its field."""
+
+    label: str
+    runs: Runs = Runs.ALL
+    """The runs that it is meant for."""
+    shown: Shown = Shown.NOWHERE_ELSE
+    unit: str = ""
+    style: str = ".4f"
+    """The format of a value, or of a mean."""
+    heading: str = ""
+    """Its title in a table, if the label is too long."""
+    remark: str = ""
+    """What a run's summary says after the value."""
+    more_is_better: bool = True
+    of_score: Callable[[Score], float | None] | None = None
+    """How it follows from a score that has requests. The page and `/metrics` show all such."""
+    counter: tuple[str, str] | None = None
+    """For a running total: its name in `/metrics`, and its help there."""
+    name: str = ""
+
+    @property
+    def title(self) -> str:
+        """Its title in a table."""
+        return self.heading or self.label
+
+    @property
+    def caption(self) -> str:
+        """Its label with its unit, for an axis."""
+        return f"{self.label} ({self.unit})" if self.unit else self.label
