@@ -6,7 +6,7 @@ BIN := $(VENV)/bin
 unexport PYTHONDONTWRITEBYTECODE
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable
 
-.PHONY: run test lint types unchanged benchmark
+.PHONY: run test quick lint types unchanged benchmark
 
 run: $(VENV)/.run
 	$(BIN)/cachefleet run $(ARGS)
@@ -14,6 +14,9 @@ run: $(VENV)/.run
 # Many tests wait for a broker, so a third worker keeps two cores busy.
 test: $(VENV)/.test
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 3 --dist worksteal -m "not docker" $(ARGS)
+
+quick: $(VENV)/.test
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist worksteal --quick -q $(ARGS)
 
 lint: $(VENV)/.lint types
 	$(BIN)/ruff check .

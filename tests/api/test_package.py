@@ -23,6 +23,7 @@ FOLDERS = PROJECT["tool"]["setuptools"]["package-dir"].values()
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
+@pytest.mark.slow
 def test_the_wheel_holds_every_file_under_one_name_and_runs(tmp_path, monkeypatch):
     source, installed = tmp_path / "source", tmp_path / "installed"
     for folder in FOLDERS:
@@ -76,6 +77,7 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
 
 
+@pytest.mark.slow
 def test_the_python_examples_run(tmp_path):
     page = (ROOT / "docs" / "python.md").read_text(encoding="utf-8")
     code = "\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL))

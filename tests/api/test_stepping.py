@@ -27,6 +27,7 @@ def test_score_agrees_with_the_literal_formula(seed):
     assert scored.gains == pytest.approx(gains) and scored.equilibrium is False
 
 
+@pytest.mark.slow
 def test_a_run_started_from_an_equilibrium_makes_no_move(tmp_path):
     first = simulate(SMALL, rule="meanfield", out=tmp_path / "first")
     table = tmp_path / "first" / "placements.csv"
@@ -64,6 +65,7 @@ def test_bad_placements_are_refused(placements, message):
         score(SMALL, placements)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "settings",
     [
@@ -122,6 +124,7 @@ def test_the_trace_accounts_for_every_message(tmp_path):
         simulate(scenario, trace=True)
 
 
+@pytest.mark.slow
 def test_a_fleet_on_mqtt_is_traced_too(tmp_path):
     settings = {"guard": "lock", "wake": "50ms", "loss": 0.1, "heartbeat": "200ms"}
     cachefleet.run("town", count=5, density=5, out=tmp_path, trace=True, **settings)

@@ -99,6 +99,7 @@ def test_a_record_replays_and_its_placements_start_a_run(tmp_path):
         assert cachefleet.score(scenario, start).equilibrium
 
 
+@pytest.mark.slow
 def test_a_sweep_varies_tables(tmp_path):
     vary = {"popularity": [np.array([6, 4]), {"a": 1, "b": 9}]}
     study = cachefleet.sweep([(0, 0)], vary, seeds=1, workers=2, capacity=1)

@@ -17,7 +17,7 @@ from cachefleet.runtime.outputs import Outputs
 from support.fleets import assert_equilibrium, reference
 from support.mqtt import Fleet, mosquitto, needs_mosquitto, tapped, until, verdict
 
-pytestmark = needs_mosquitto
+pytestmark = [pytest.mark.slow, needs_mosquitto]
 QUICK = {"wake": "30ms", "heartbeat": "250ms"}
 SCENARIO, OTHER = reference("small-8", **QUICK), reference("small-8", guard="lock", **QUICK)
 

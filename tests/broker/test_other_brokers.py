@@ -78,6 +78,7 @@ async def run(broker):
     return result
 
 
+@pytest.mark.slow
 async def test_agents_start_before_a_forwarded_broker_and_outlive_its_restart():
     address = Address("127.0.0.1", free_port())
     async with tapped(address) as tap, Fleet(SCENARIO, tap.address) as fleet:
@@ -91,12 +92,14 @@ async def test_agents_start_before_a_forwarded_broker_and_outlive_its_restart():
                 assert_equilibrium(SCENARIO, await verdict(coordinator, live=8))
 
 
+@pytest.mark.slow
 async def test_a_forwarder_with_no_broker_is_named():
     async with tapped(Address("127.0.0.1", free_port())) as tap:
         with pytest.raises(ServiceError, match="whose broker is down"):
             await run(tap.address)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "setting", ["retain_available false", "max_qos 0", "max_connections 2"], ids=str
 )
@@ -106,6 +109,7 @@ async def test_a_limit_of_the_broker_is_named(tmp_path, setting):
     assert setting.split()[0] in str(caught.value)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("wrong", "right"),
     [("mqtt", "mqtts"), ("mqtts", "mqtt"), ("mqtt", "ws"), ("ws", "mqtt"), ("mqtts", "wss")],
@@ -120,6 +124,7 @@ async def test_the_wrong_scheme_is_corrected_and_the_right_one_converges(
         assert_equilibrium(SCENARIO, await run(at(right, port, keys)))
 
 
+@pytest.mark.slow
 async def test_client_certificates(tmp_path, keys, strictness):
     with mosquitto(tmp_path, *tls(keys), "require_certificate true") as port:
         with pytest.raises(ServiceError, match="demands a client certificate"):
@@ -129,12 +134,14 @@ async def test_client_certificates(tmp_path, keys, strictness):
         assert_equilibrium(SCENARIO, await run(at("mqtts", port, keys, "client")))
 
 
+@pytest.mark.slow
 async def test_a_ca_without_key_usage_is_explained(tmp_path, keys, strictness):
     strictness.append(True)
     with mosquitto(tmp_path, *tls(keys)) as port, pytest.raises(ServiceError, match="keyUsage="):
         await run(at("mqtts", port, keys))
 
 
+@pytest.mark.slow
 def test_unusable_certificate_options_are_bad_input(keys, tmp_path):
     locked, certificate = tmp_path / "locked.key", keys / "client.pem"
     lock = ["openssl", "pkey", "-aes128", "-passout", "pass:word", "-in", keys / "client.key"]
@@ -157,6 +164,7 @@ def test_a_token_in_a_websocket_url_is_sent_but_never_shown():
     assert "hunter" not in repr(address)
 
 
+@pytest.mark.slow
 async def test_an_acl_that_denies_publishing_is_named(tmp_path, monkeypatch):
     monkeypatch.setattr(connection, "_ECHO_SECONDS", 1)
     (tmp_path / "acl").write_text("topic read #\n")
@@ -167,6 +175,7 @@ async def test_an_acl_that_denies_publishing_is_named(tmp_path, monkeypatch):
         await run(at("mqtt", port))
 
 
+@pytest.mark.slow
 async def test_the_coordinator_names_a_topic_that_the_acl_leaves_out(tmp_path, monkeypatch):
     monkeypatch.setattr(service, "_SHORTEST_WAIT", 1.0)
     (tmp_path / "acl").write_text("topic cachefleet/+/presence/+\ntopic cachefleet/+/placement/+\n")
@@ -194,6 +203,7 @@ def refusal(body):
     return bytes((0x90, 2 + filters_in(body))) + body[:2] + b"\x80" * filters_in(body)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("answer", [lambda body: b"", refusal], ids=["hangs up", "refuses"])
 async def test_a_broker_with_short_keep_alives_and_eight_filters_at_a_time(answer):
     met = set()
@@ -213,6 +223,7 @@ async def test_a_broker_with_short_keep_alives_and_eight_filters_at_a_time(answe
     assert met == {CONNECT, SUBSCRIBE}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("refused", "answer", "words"),
     [
@@ -229,6 +240,7 @@ async def test_a_refusal_is_named(refused, answer, words):
             await run(tap.address)
 
 
+@pytest.mark.slow
 async def test_auto_falls_back_when_mosquitto_cannot_start(tmp_path, monkeypatch):
     stub = tmp_path / "mosquitto"
     stub.write_text("#!/bin/sh\necho 'Error: Unable to open config file' >&2\nexit 3\n")

@@ -13,6 +13,7 @@ run_on_new_loop(race(asyncio.to_thread(threading.Event().wait), asyncio.sleep(0.
 """
 
 
+@pytest.mark.slow
 def test_a_call_that_never_returns_does_not_keep_the_process():
     done = subprocess.run([sys.executable, "-c", NEVER_ANSWERED], capture_output=True, timeout=120)
     assert (done.returncode, done.stderr) == (0, b"")

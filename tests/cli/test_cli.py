@@ -55,6 +55,7 @@ def test_bad_input_gets_one_message_and_code_2(call, words, message):
     assert code == 2 and message in error and error.count("\n") == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "command", ["run", "coordinator --connect-timeout 0", "agent --station s01 --connect-timeout 0"]
 )
@@ -104,6 +105,7 @@ def test_a_second_run_keeps_the_first_record_and_a_record_can_be_rerun(call, tmp
     assert (tmp_path / "logs" / "s08.log").read_text().count("online") == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("words", "message"),
     [
@@ -132,6 +134,7 @@ def test_a_misspelt_variable_is_pointed_out(call, monkeypatch):
     assert call("inspect")[2] == expected
 
 
+@pytest.mark.slow
 def test_any_name_gets_through_an_ascii_pipe(tmp_path, monkeypatch):
     (tmp_path / "sites.csv").write_text("id,x,y\n東京,0,0\nb,0,0\n", encoding="utf-8")
     monkeypatch.setenv("PYTHONIOENCODING", "ascii")
@@ -140,6 +143,7 @@ def test_any_name_gets_through_an_ascii_pipe(tmp_path, monkeypatch):
     assert r"\u6771\u4eac" in cli("simulate", tmp_path / "sites.csv", "--follow", "東京").stdout
 
 
+@pytest.mark.slow
 def test_a_fleet_that_keeps_moving_ends_with_code_3():
     done = cli("run", SMALL, "--wake", "5ms", "--delay", "200ms", "--time-limit", "5s", "--json")
     result = Result.model_validate_json(done.stdout)
@@ -148,6 +152,7 @@ def test_a_fleet_that_keeps_moving_ends_with_code_3():
     assert "not converged: still moving" in done.stderr
 
 
+@pytest.mark.slow
 @both_brokers
 @pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL])
 async def test_an_ended_run_leaves_a_record_and_no_process(kind, ending, tmp_path):
@@ -181,6 +186,7 @@ async def test_an_ended_run_leaves_a_record_and_no_process(kind, ending, tmp_pat
     assert (result.status, result.reason) == ("not_converged", "interrupted")
 
 
+@pytest.mark.slow
 async def test_shards_in_separate_processes_make_one_fleet():
     async with local_broker("embedded") as broker:
         common = ("town", "--broker", broker, "--wake", "50ms", "--heartbeat", "500ms")
@@ -197,6 +203,7 @@ async def test_shards_in_separate_processes_make_one_fleet():
     assert len(json.loads(done.stdout)["placements"]) == 12
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("module", "unwanted"),
     [

@@ -44,6 +44,7 @@ def test_the_sparkline_follows_the_curve():
     assert sparkline([], 1) == ""
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")
 def test_in_a_terminal_the_page_outlives_the_run_until_ctrl_c(tmp_path):
     ours, theirs = os.openpty()

@@ -21,6 +21,7 @@ def test_it_is_stored_without_outputs():
     assert not any(cell.outputs or cell.execution_count for cell in cells)
 
 
+@pytest.mark.slow
 def test_each_cell_shows_its_table_or_its_one_plot(tmp_path, monkeypatch):
     # The user's own kernels and profile must not take the place of this environment's.
     for variable in ("JUPYTER_DATA_DIR", "IPYTHONDIR"):

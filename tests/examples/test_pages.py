@@ -58,6 +58,7 @@ def play_page(page, capsys):
         printed = " ".join(capsys.readouterr().out.split())
 
 
+@pytest.mark.slow
 def test_the_tutorial_prints_and_writes_what_it_says(capsys):
     play_page("docs/tutorial.md", capsys)
     written = re.findall(r"`(runs/[^`]+)`", read("docs/tutorial.md"))
@@ -71,6 +72,7 @@ def test_every_example_is_listed():
     assert listed == {path.name for path in Path("examples").glob("[a-z]*.*")}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "line",
     [

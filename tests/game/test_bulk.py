@@ -50,6 +50,7 @@ def test_values_and_responses_agree_with_the_literal_formula(seed):
         assert len(best) == capacity and hit(best) - hit(()) == pytest.approx(most, abs=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "settings",
     [{}, {"zipf": 0}, {"rule": "ssa", "anneal_wakes": 10}, {"delay": "1s", "guard": "backoff"}],

@@ -32,6 +32,7 @@ def table_optimum(values, sizes, capacity):
     return best[-1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("quick_steps", [0, knapsack.WORK_LIMIT])
 @pytest.mark.parametrize("kind", SIZES)
 def test_agrees_with_brute_force(kind, quick_steps, monkeypatch):
@@ -79,6 +80,7 @@ def test_of_equal_files_it_takes_the_more_popular():
     assert best_packing(zipf_with([1.0] * 9), 3, 1.0, lambda file: 0.001).files == (0, 1, 2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spread", [0.1, 1, 2])
 def test_few_of_a_million_files_are_valued(spread):
     catalogue = zipf_with(np.random.default_rng(0).lognormal(-(spread**2) / 2, spread, 10**6))
@@ -98,6 +100,7 @@ HARD = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("bulk_steps", [0, 3000, 30_000, hard_knapsack.WORK_LIMIT])
 @pytest.mark.parametrize("kind", HARD)
 def test_hard_cases_are_solved_or_the_shortfall_covers_the_loss(kind, bulk_steps, monkeypatch):

@@ -15,6 +15,8 @@ from support import literal
 from support.fleets import assert_equilibrium, reference
 from support.mqtt import Fleet, process, until, verdict
 
+pytestmark = pytest.mark.slow
+
 OPTIONS = ("--files", "100", "--wake", "30ms", "--heartbeat", "250ms", "--delay", "5ms")
 SCENARIO = reference("small-8", wake="30ms", heartbeat="250ms", delay="5ms")
 

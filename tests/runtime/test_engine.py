@@ -12,6 +12,7 @@ from support import literal
 from support.fleets import KNOWN, assert_equilibrium, reference, spread
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("faults", [{}, {"delay": "exp:3s", "duplicate": 0.2, "heartbeat": "300s"}])
 @pytest.mark.parametrize("name", KNOWN)
 def test_round_robin_gives_the_sequential_result_under_any_delay(name, faults):
@@ -21,6 +22,7 @@ def test_round_robin_gives_the_sequential_result_under_any_delay(name, faults):
     assert result.harmful_moves == result.stale_moves == 0
 
 
+@pytest.mark.slow
 def test_random_order_has_the_known_mean_and_counts_its_messages():
     scenario = reference("small-12")
     results = [simulate(scenario, seed=seed) for seed in range(60)]
@@ -47,6 +49,7 @@ def test_the_result_holds_on_geometry_that_shares_no_code_with_ours():
     assert max(literal.best_gain(shares, weights, held, m, 3) for m in range(8)) < 1e-7
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("file", "settings", "expected"),
     [
@@ -60,6 +63,7 @@ def test_real_networks_give_their_known_results(file, settings, expected):
     assert result.hit_probability == pytest.approx(expected, abs=2e-3)
 
 
+@pytest.mark.slow
 def test_a_dense_network_stands_a_short_delay_and_oscillates_under_a_long_one():
     short = simulate(reference("dense-62", delay=spread(0.1)))
     assert short.converged and short.mean_delay == pytest.approx(0.1, rel=0.02)
@@ -69,6 +73,7 @@ def test_a_dense_network_stands_a_short_delay_and_oscillates_under_a_long_one():
     assert "oscillating" in long.reason and long.oscillation.stations and long.oscillation.files
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("faults", [{}, {"loss": 0.2, "duplicate": 0.2}])
 @pytest.mark.parametrize("guard", ["backoff", "lock"])
 def test_guards_cure_the_oscillation(guard, faults):
@@ -134,6 +139,7 @@ def test_timed_events_report_their_recovery_and_backhaul():
     assert [recovery.converged_after for recovery in result.events] == pytest.approx(last_move[1:])
 
 
+@pytest.mark.slow
 def test_one_seed_gives_the_same_bytes_in_any_process():
     def output(hash_seed, seed):
         faults = [

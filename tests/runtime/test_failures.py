@@ -16,6 +16,8 @@ from cachefleet.coordinator.reason import INTERRUPTED
 from support.fleets import assert_equilibrium, reference
 from support.mqtt import Fleet, both_brokers, cli, needs_mosquitto, process, tapped, until, verdict
 
+pytestmark = pytest.mark.slow
+
 SCENARIO = reference("small-8", wake="30ms", heartbeat="250ms")
 
 

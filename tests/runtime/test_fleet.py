@@ -12,6 +12,8 @@ from support import literal
 from support.fleets import KNOWN, assert_equilibrium, reference, spread
 from support.mqtt import Fleet, both_brokers, tapped, until, verdict
 
+pytestmark = pytest.mark.slow
+
 QUICK = {"wake": "30ms", "time_limit": "150s"}
 
 

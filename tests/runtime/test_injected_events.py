@@ -60,6 +60,7 @@ def test_a_timed_restart_plays_again_from_the_first_placements():
     assert 2 * result.events[0].moves == result.moves and "leave" not in kinds(events)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(25))
 def test_no_mix_of_injections_gives_a_false_verdict(seed):
     random = Random(seed)
@@ -88,6 +89,7 @@ def test_no_mix_of_injections_gives_a_false_verdict(seed):
     assert engine.observer.result(engine.now).placements == result.placements
 
 
+@pytest.mark.slow
 @both_brokers
 async def test_a_settled_fleet_plays_again_fails_recovers_and_follows_a_promotion(kind):
     async with local_broker(kind) as broker, Fleet(SCENARIO, broker) as fleet:
@@ -127,6 +129,7 @@ async def test_a_settled_fleet_plays_again_fails_recovers_and_follows_a_promotio
         assert_equilibrium(SCENARIO, await verdict(coordinator, live=8))
 
 
+@pytest.mark.slow
 async def test_an_injection_that_cannot_show_names_restart():
     async with local_broker("embedded") as broker, Fleet(SCENARIO, broker) as fleet:
         fleet.start()
@@ -141,6 +144,7 @@ SERVING = load_scenario(
 )
 
 
+@pytest.mark.slow
 @needs_mosquitto
 async def test_over_mqtt_the_same_requests_are_played_and_scored():
     async with local_broker("mosquitto") as broker, Fleet(SERVING, broker) as fleet:
@@ -158,6 +162,7 @@ async def test_over_mqtt_the_same_requests_are_played_and_scored():
     assert "converged" not in kinds(events)
 
 
+@pytest.mark.slow
 @both_brokers
 async def test_an_endless_fleet_survives_the_restart_of_each_part(kind):
     scenario = load_scenario("town", count=4, requests="shot-noise", rule="online", heartbeat=0.25)
@@ -188,6 +193,7 @@ async def test_an_endless_fleet_survives_the_restart_of_each_part(kind):
             assert coordinator.result(INTERRUPTED).status == "not_converged"
 
 
+@pytest.mark.slow
 async def test_another_program_can_feed_a_station():
     scenario = load_scenario(
         literal.CASES / "one_station.csv", requests="shot-noise", rule="online"

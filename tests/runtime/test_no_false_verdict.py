@@ -8,6 +8,8 @@ from cachefleet.coordinator.proof import Proof
 from cachefleet.game import hard_knapsack, knapsack
 from support.random_runs import audit, random_scenario
 
+pytestmark = pytest.mark.slow
+
 CASES = int(os.environ.get("VERDICT_CASES", "300"))
 BATCH = 50
 

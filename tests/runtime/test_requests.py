@@ -46,6 +46,7 @@ def heard(monkeypatch):
     return log
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rule", ["multi-lru-one", "multi-lru-all"])
 @pytest.mark.parametrize("warm_up", [0, 0.2])
 def test_one_station_is_a_literal_lru_cache(rule, warm_up, tmp_path):
@@ -62,6 +63,7 @@ def test_one_station_is_a_literal_lru_cache(rule, warm_up, tmp_path):
     assert sorted(result.placements["a"]) == sorted(cache)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rule", "guard"),
     [
@@ -129,6 +131,7 @@ def test_no_station_hears_a_request_outside_its_coverage(tmp_path, heard):
     assert (result.requests, result.uncovered_requests) == (covered, 1500 - covered) != (0, 1500)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rule", ["online", "robr", "qlru-lazy"])
 def test_changing_a_streams_future_does_not_change_its_past(rule, tmp_path, heard):
     past = random_rows(600)
@@ -221,6 +224,7 @@ def test_what_has_no_effect_draws_a_warning(settings, message):
     assert message in " ".join(load_scenario("town", **settings).warnings)
 
 
+@pytest.mark.slow
 def test_the_command_exits_0_and_its_record_plays_again(tmp_path, capsys):
     words = ["--requests", "shot-noise", "--rule", "online", "--request-count", "3000"]
     assert main(["simulate", *words, "--out", str(tmp_path)]) == 0
@@ -233,6 +237,7 @@ def test_the_command_exits_0_and_its_record_plays_again(tmp_path, capsys):
     assert "not completed: still serving" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_the_record_of_a_long_run_grows_ever_more_slowly(tmp_path):
     scenario = load_scenario(ONE, requests="zipf", rule="qlru-lazy", request_count=100_000)
     result = simulate(scenario, out=tmp_path)

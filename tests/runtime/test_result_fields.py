@@ -181,6 +181,7 @@ def test_after_a_failure_the_summary_compares_with_the_survivors():
 HARD = {"popularity": literal.CASES / "hard_sizes.csv", "size_unit": 10000, "capacity": 100}
 
 
+@pytest.mark.slow
 def test_a_hard_knapsack_is_proved():
     result = simulate(literal.CASES / "one_station.csv", **HARD)
     assert (round(result.hit_probability, 6), result.equilibrium_gap) == (0.037386, 0)
@@ -249,6 +250,7 @@ def test_each_follow_adds_a_station(capsys, monkeypatch):
     assert {line.get("station") for line in lines} == {"s02", "s03", None}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("delay", [0, 1e-6, 0.05, 1, "exp:3"])
 @pytest.mark.parametrize("clock", ["exponential", "periodic", "lockstep"])
 @pytest.mark.parametrize("guard", ["backoff", "lock"])

@@ -20,6 +20,7 @@ def test_greedy_gives_the_same_placements():
     assert others == [first, first]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("guard", "ratio"), [("none", 0.1), ("backoff", 1), ("lock", 1)])
 def test_a_run_makes_the_same_moves(guard, ratio):
     first, second = (

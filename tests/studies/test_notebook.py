@@ -18,6 +18,7 @@ def sites(tmp_path):
     return path
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("make", "kind"),
     [
@@ -63,6 +64,7 @@ def test_a_long_curve_is_thinned_evenly():
     assert times[:-2] == list(range(0, 49_999, 16))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("values", "scale"),
     [
@@ -76,6 +78,7 @@ def test_a_log_axis_where_the_values_call_for_one(values, scale, sites):
     assert done.plot().axes[0].get_xscale() == scale
 
 
+@pytest.mark.slow
 def test_a_plot_in_an_earlier_format_is_never_left_stale(sites, tmp_path):
     compare(sites, ["popular"]).save(tmp_path / "out", "svg")
     compare(sites, ["greedy"]).save(tmp_path / "out", "pdf")

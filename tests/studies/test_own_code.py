@@ -50,6 +50,7 @@ def tabled(column):
         return [row[column] for row in csv.DictReader(file)]
 
 
+@pytest.mark.slow
 def test_a_parameter_is_crossed_with_rules_that_lack_it_and_stopped_runs_are_scored():
     done = swept({"rule": ["robr", Path("mine.py").absolute(), Still], "first": [0, 1]}, workers=2)
     assert [row["rule"] for row in done.rows()[::2]] == ["robr", "mine.py", "Still"]
@@ -67,6 +68,7 @@ def test_a_given_parameter_reaches_a_varied_guard():
     assert done.runs[1]["converged_at"] == alone.converged_at != done.runs[0]["converged_at"]
 
 
+@pytest.mark.slow
 def test_moved_code_resumes_and_edited_code_leaves_no_stale_row():
     swept({"capacity": [2, 3]}, rule="mine.py", out="out")
     shutil.copy("mine.py", "moved.py")
@@ -76,12 +78,14 @@ def test_moved_code_resumes_and_edited_code_leaves_no_stale_row():
     assert list(map(float, tabled("hit_probability"))) == pytest.approx([zipf_share(1, 8)])
 
 
+@pytest.mark.slow
 def test_a_start_file_is_known_by_its_content():
     for name, file, reused in (("a.csv", 1, 0), ("b.csv", 1, 1), ("b.csv", 9, 0)):
         Path(name).write_text(f"station,file\na,{file}\n")
         assert swept({"delay": [0]}, start=name, out="out").reused == reused
 
 
+@pytest.mark.slow
 def test_a_folder_never_loads_code():
     swept({"rule": ["robr", "mine.py"]}, out="out")
     Path("mine.py").write_text("open('loaded', 'w').close()")
@@ -90,6 +94,7 @@ def test_a_folder_never_loads_code():
     assert tabled("rule") == ["robr"]
 
 
+@pytest.mark.slow
 def test_dask_workers_are_sent_the_code():
     distributed = pytest.importorskip("distributed", reason="the dask extra is not installed")
     with distributed.LocalCluster(
@@ -109,6 +114,7 @@ def test_dask_workers_are_sent_the_code():
             swept({"first": [1]}, **there)
 
 
+@pytest.mark.slow
 def test_compare_scores_a_stopped_rule_beside_ours():
     given = {"files": 12, "zipf": 1, "seeds": 2, "param": "first=1", "guard": GUARD}
     done = compare("sites.csv", ["mine.py", Still, "robr"], **given)
@@ -128,6 +134,7 @@ def test_with_requests_a_rule_joins_the_defaults_and_a_rival_gets_its_parameter(
     assert done["notes"] == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", ["sweep", "compare --policies robr,greedy", "compare"])
 def test_a_mistake_in_a_worker_is_one_message(command, capsys):
     Path("mine.py").write_text(FIXED % "1 // 0")

@@ -65,6 +65,7 @@ def own_regions(regions, station):
     return members, regions.shares[own]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", NETWORKS)
 def test_every_station_alone_decides_as_in_the_whole_network(kind, tmp_path, monkeypatch):
     monkeypatch.setattr(discs, "_LINKS_AT_ONCE", 40)  # so that regions straddle batches
@@ -111,12 +112,14 @@ def test_the_covered_area_counts_a_lens_once_and_no_nested_or_equal_disc(tmp_pat
     assert regions.shares == pytest.approx(np.array([math.pi * 100**2 / area]), rel=1e-10)
 
 
+@pytest.mark.slow
 def test_an_unknown_station_is_refused_by_name(capsys):
     broker = f"mqtt://127.0.0.1:{free_port()}"
     assert main(["agent", "town", "--station", "nobody", "--broker", broker]) == 2
     assert "--station: town has no station 'nobody'" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("guard", ["none", "lock"])
 def test_shards_with_their_own_regions_converge_under_a_coordinator(guard):
     settings = {"layout": "poisson", "count": 12, "guard": guard, "wake": 0.1, "epsilon": 1e-5}

@@ -48,6 +48,7 @@ def test_one_request_means_more_where_users_repeat_themselves():
     assert rates[0] < 0.01 and rates[1] > 0.3
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_and_keeps_the_popular_file():
     station, sizes = station_of(3), []
     for file in range(1, 12_001):

@@ -51,6 +51,7 @@ def test_a_file_a_module_and_a_class_play_the_same_run():
     assert simulate(TOWN, rule=sys.modules["pack.Inner"].Forget) == by_file
 
 
+@pytest.mark.slow
 def test_a_worker_gets_the_code_without_the_files(tmp_path):
     Path("helper_of_mine.py").write_text("def pick(view):\n    return view.responder.best()\n")
     body = "    def anneal(self, view):\n        return helper_of_mine.pick(view)"
@@ -104,6 +105,7 @@ def test_a_scenario_file_or_a_record_never_loads_code(capsys):
     assert main(["simulate", "run/scenario/scenario.toml", *advice, "--out", "run"]) == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("command", "line", "message"),
     [
@@ -162,6 +164,7 @@ class Fixed(Rule):
         return np.array([5, 0, view.neighbourhood.station + 10])
 
 
+@pytest.mark.slow
 def test_a_rule_that_stops_away_from_an_equilibrium_is_reported_soon(capsys):
     result = simulate(TOWN, rule=Fixed)
     held = held_in(TOWN, result.placements)

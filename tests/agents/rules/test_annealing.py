@@ -39,10 +39,12 @@ def torus_optima(rule, seeds):
     return sum(hit == pytest.approx(TORUS_OPTIMUM, abs=1e-9) for hit in hits)
 
 
+@pytest.mark.slow
 def test_dsa_finds_the_torus_optimum():
     assert torus_optima("dsa", 10) >= 9
 
 
+@pytest.mark.slow
 def test_ssa_finds_the_torus_optimum_more_often_than_robr():
     assert torus_optima("ssa", 16) >= torus_optima("robr", 16) + 4
 
@@ -56,6 +58,7 @@ def test_ssa_with_the_papers_d_keeps_losing_and_still_ends_settled():
     assert cold.harmful_moves == 0
 
 
+@pytest.mark.slow
 def test_meanfield_comes_close_to_the_proven_optimum():
     ratios = []
     for seed, best in enumerate(TOWN_OPTIMA):
@@ -64,6 +67,7 @@ def test_meanfield_comes_close_to_the_proven_optimum():
     assert 0.997 < sum(ratios) / len(ratios) <= 1 + 1e-8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("guard", ["lock", "backoff"])
 @pytest.mark.parametrize("delay", ["uniform:0.5s,1.5s", "uniform:5s,15s"])
 def test_guarded_meanfield_keeps_its_quality_under_delay(guard, delay):
@@ -73,12 +77,14 @@ def test_guarded_meanfield_keeps_its_quality_under_delay(guard, delay):
     assert result.hit_probability > 0.99 * 0.476607391
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rule", ANNEALERS)
 def test_converges_over_mqtt(rule):
     scenario = load_scenario("town", count=5, rule=rule, anneal_wakes=20, wake="30ms")
     assert_equilibrium(scenario, run(scenario, broker="embedded", guard="lock", time_limit="120s"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rule", ANNEALERS)
 @pytest.mark.parametrize(
     "settings",
@@ -103,6 +109,7 @@ def test_corner_cases_end_at_an_equilibrium(rule, settings):
     assert_equilibrium(scenario, simulate(scenario))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rule", ANNEALERS)
 @pytest.mark.parametrize("variance", [0, 1, 30])
 @pytest.mark.filterwarnings("error")
@@ -120,6 +127,7 @@ def test_no_cache_is_ever_overfull(rule, variance, tmp_path):
     assert result.hit_probability > result.popular_hit_probability
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rule", ANNEALERS)
 @pytest.mark.parametrize("guard", ["none", "lock"])
 def test_annealing_survives_failures_and_a_popularity_shift(rule, guard):
@@ -139,6 +147,7 @@ def test_annealing_survives_failures_and_a_popularity_shift(rule, guard):
 LARGE = {"rule": "meanfield", "count": 6, "density": 6, "files": 400, "capacity": 32}
 
 
+@pytest.mark.slow
 def test_large_caches_come_close_to_the_bound_in_short_messages():
     scenario = load_scenario("town", **LARGE | {"count": 10, "zipf": 0.8})
     result, plain = simulate(scenario), simulate(scenario, rule="robr")
@@ -149,6 +158,7 @@ def test_large_caches_come_close_to_the_bound_in_short_messages():
     assert result.bytes / result.messages < 2 * plain.bytes / plain.messages
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "settings",
     [
@@ -213,12 +223,14 @@ def test_damaged_notes_do_large_caches_no_harm():
     assert sorted(file for files in bench.held for file in files) == list(range(96))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rule", ANNEALERS)
 def test_one_seed_gives_one_run(rule):
     runs = [simulate("town", rule=rule, anneal_wakes=20, seed=seed) for seed in (1, 1, 2)]
     assert runs[0].to_json() == runs[1].to_json() != runs[2].to_json()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rule", ["dsa", "meanfield"])
 def test_messages_do_not_grow_with_the_catalogue(rule):
     small, large = (simulate("town", rule=rule, anneal_wakes=20, files=n) for n in (200, 100_000))
@@ -226,6 +238,7 @@ def test_messages_do_not_grow_with_the_catalogue(rule):
     assert large.bytes / large.messages < 1.1 * small.bytes / small.messages < 450
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rule", ["dsa", "meanfield"])
 @pytest.mark.parametrize("guard", ["none", "backoff"])
 @pytest.mark.filterwarnings("error")

@@ -141,6 +141,7 @@ def best_swap(game, placements):
     return best
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cautious", [False, True])
 @pytest.mark.parametrize("seed", range(4))
 def test_exchanges_only_gain_and_leave_no_swap_undone(seed, cautious):
@@ -172,6 +173,7 @@ def test_exchanges_only_gain_and_leave_no_swap_undone(seed, cautious):
     assert best_swap(game, [view.own.files for view in views]) < 1e-7
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_every_deal_is_completed_and_gains(seed):
     game = load_scenario("town", count=6, density=30, layout_seed=seed, files=80, capacity=8).game

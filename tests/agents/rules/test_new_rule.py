@@ -5,6 +5,8 @@ import os
 import subprocess
 import sys
 
+import pytest
+
 from cachefleet import load_scenario, simulate
 from cachefleet.cli.compose.package import copy_package
 
@@ -37,6 +39,7 @@ RULE = Forget
 COMMAND = "cachefleet simulate town --rule forget --json"
 
 
+@pytest.mark.slow
 def test_the_documented_rule_needs_only_its_own_file(tmp_path):
     package = copy_package(tmp_path)
     (package / "agents/rules/forget.py").write_text(FORGET, encoding="utf-8")

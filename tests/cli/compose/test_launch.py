@@ -9,6 +9,7 @@ from cachefleet.broker.address import Address
 from support.mqtt import Fleet, mosquitto, needs_mosquitto, until
 
 
+@pytest.mark.slow
 @needs_mosquitto
 @pytest.mark.asyncio
 async def test_stations_publish_nothing_until_the_broker_is_of_their_launch(tmp_path, monkeypatch):

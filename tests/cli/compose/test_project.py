@@ -76,6 +76,7 @@ def read_acl():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["docker-compose.yml", "Dockerfile", "broker/mosquitto.conf"])
 def test_the_committed_files_are_what_the_generator_writes(name):
     compose("town")
@@ -149,6 +150,7 @@ def test_every_station_has_a_service_and_every_port_is_on_loopback():
         assert list(passed.values()) == [f"${{CACHEFLEET_{setting}:-}}"] * 14
 
 
+@pytest.mark.slow
 def test_the_project_carries_a_whole_package_that_can_write_the_same_project():
     compose("town")
     ours = tomllib.loads((CHECKOUT / "pyproject.toml").read_text())
@@ -193,6 +195,7 @@ def test_awkward_ids_stay_text_and_get_distinct_services():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("words", [(), ("--acl",), ("--count", "900", "--shards", "3")])
 def test_compose_itself_accepts_the_file(words):
     if compose_command() is None:
@@ -265,6 +268,7 @@ def test_a_manifest_that_cannot_be_trusted_removes_nothing(capsys, manifest):
     assert Path("mine").read_text() == "mine"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("umask", [0o000, 0o077])
 def test_passwords_are_random_private_and_nowhere_else(capsys, umask):
     before = os.umask(umask)

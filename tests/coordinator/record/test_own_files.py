@@ -97,6 +97,7 @@ def test_a_released_record_moves_aside_whole(tmp_path):
     assert contents(tmp_path / "earlier" / "1") == contents(RELEASED)
 
 
+@pytest.mark.slow
 def test_a_comparison_keeps_another_scenarios_results(tmp_path, monkeypatch):
     monkeypatch.setattr("cachefleet.studies.compare.popularity._BOUND_SECONDS", 0.01)
     one, two = (comparing.compare(load_scenario("town", zipf=z), "popular") for z in (1, 2))

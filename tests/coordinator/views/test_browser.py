@@ -11,6 +11,8 @@ import pytest
 from cachefleet.cli.main import main
 from support import pages
 
+pytestmark = pytest.mark.slow
+
 expect = pytest.importorskip("playwright.sync_api", reason="Playwright is not installed").expect
 SITES = pages.FORMAT_1 / "scenario" / "stations-file.csv"
 BLUE_PIXELS = """canvas => {

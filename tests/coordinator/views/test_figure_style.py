@@ -1,3 +1,5 @@
+import pytest
+
 from cachefleet.coordinator.views.figure_style import new_figure, save
 
 BROKEN_MATHTEXT = r"$\frac{$ 站"
@@ -12,6 +14,7 @@ def test_users_text_is_not_parsed_as_mathtext(tmp_path):
     assert (tmp_path / "new" / "plot.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 def test_logarithmic_axes_keep_their_exponents(tmp_path):
     figure, (axes,) = new_figure()
     axes.loglog([1, 1e6], [1, 5])

@@ -34,6 +34,7 @@ def test_a_short_curve_keeps_every_point():
     assert history.curve() == points
 
 
+@pytest.mark.slow
 def test_a_long_curve_keeps_its_extremes_and_counts_every_mark():
     history = history_for(load_scenario("town"), bound=False)
     points = oscillate(history, 0, 30_000, Random(0))
@@ -47,6 +48,7 @@ def test_a_long_curve_keeps_its_extremes_and_counts_every_mark():
     assert sum(mark["count"] for mark in chart["marks"] if mark["kind"] == "offline") == 600
 
 
+@pytest.mark.slow
 def test_memory_stays_flat_however_long_the_fleet_oscillates():
     def size():
         kept = {k: v for k, v in vars(history).items() if k not in ("scenario", "eras")}

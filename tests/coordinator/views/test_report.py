@@ -87,6 +87,7 @@ def test_a_station_shown_as_settled_has_no_better_move(tmp_path):
     assert mixed > 20
 
 
+@pytest.mark.slow
 def test_a_killed_run_is_converged_only_if_its_last_word_says_so(record):
     lines = lines_of(record)
     verdicts = [number for number, line in enumerate(lines) if '"converged"' in line]
@@ -160,6 +161,7 @@ def test_a_bad_record_gets_one_message(record, capsys, damage, message):
     assert not (record / "report.html").exists()
 
 
+@pytest.mark.slow
 def test_a_long_oscillation_makes_a_small_report(tmp_path):
     result = simulate("town", delay="10s", clock="lockstep", time_limit="6000s", out=tmp_path)
     assert result.moves > 2000 and main(["report", str(tmp_path)]) == 0
@@ -169,6 +171,7 @@ def test_a_long_oscillation_makes_a_small_report(tmp_path):
     assert (tmp_path / "report.html").stat().st_size < 500_000
 
 
+@pytest.mark.slow
 def test_several_runs_are_told_apart_and_exported(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     simulate("torus", out="_a/run")
@@ -204,6 +207,7 @@ def test_the_sectors_of_a_mast_are_marked_apart(tmp_path):
     assert north.contains_point((0, 0.5)) and not east.contains_point((0, 0.5))
 
 
+@pytest.mark.slow
 def test_a_run_with_no_event_still_gets_its_plots(record):
     kill(record, "")
     assert main(["report", str(record), "--plots", "svg", "--out", str(record / "x.html")]) == 0

@@ -45,6 +45,7 @@ def test_curves_and_means_are_the_same_however_few_totals_are_kept(step):
     assert history.local() == [0.3] * 12
 
 
+@pytest.mark.slow
 def test_memory_and_the_chart_stay_flat_in_an_endless_run():
     def sizes(seconds):
         history = history_of(range(1, seconds))
@@ -54,6 +55,7 @@ def test_memory_and_the_chart_stay_flat_in_an_endless_run():
     assert all(late < 1.2 * early for early, late in zip(sizes(1400), sizes(7000), strict=True))
 
 
+@pytest.mark.slow
 def test_a_report_of_a_log_gives_the_scored_totals(tmp_path, capsys):
     rows = (f"{i},film{i * i % 23}\n" for i in range(1500))
     (tmp_path / "log.csv").write_text("time,file\n" + "".join(rows))

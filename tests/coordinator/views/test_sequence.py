@@ -65,6 +65,7 @@ def test_a_trace_that_stops_early_opens(run, tmp_path, tail, words):
     assert trace["arrows"] and words in trace["notes"][-1]
 
 
+@pytest.mark.slow
 def test_stations_are_chosen_beforehand(run, tmp_path):
     report = tmp_path / "r.html"
     options = ["--stations=s09, s05", "--plots=svg", "--no-bound", f"--out={report}"]

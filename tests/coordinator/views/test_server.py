@@ -13,6 +13,8 @@ from cachefleet import load_scenario
 from cachefleet.cli.main import main
 from support import literal, pages
 
+pytestmark = pytest.mark.slow
+
 SCENARIO = """
 [stations]
 file = "{sites}"

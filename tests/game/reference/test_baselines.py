@@ -48,6 +48,7 @@ def literal_greedy(game):
         placements = max(options)[1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sized", [False, True])
 def test_lazy_greedy_chooses_what_plain_greedy_does(sized):
     for seed in range(25):
@@ -76,6 +77,7 @@ def test_coverage_is_recovered_from_poisson_depths():
     assert poisson_coverage(Regions.from_areas(24, areas)) == pytest.approx(1.7)
 
 
+@pytest.mark.slow
 def test_draws_fill_each_cache_and_average_to_the_closed_form():
     game = replace(reference_game("small-8"), capacities=[1, 2, 3, 4] * 2)
     coverage = poisson_coverage(game.regions)

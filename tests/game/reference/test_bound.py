@@ -32,6 +32,7 @@ def relaxation(game):
     return -linprog(-1e4 * costs, np.vstack((served, held)), limits, bounds=(0, 1)).fun / 1e4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sized", [False, True])
 def test_is_never_below_the_optimum(sized):
     for seed in range(30):
@@ -39,6 +40,7 @@ def test_is_never_below_the_optimum(sized):
         assert cheap_upper_bound(game) >= brute_force(game)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sized", [False, True])
 def test_comes_down_to_the_relaxation_and_no_further(sized):
     for seed in range(5):
@@ -46,6 +48,7 @@ def test_comes_down_to_the_relaxation_and_no_further(sized):
         assert 0 <= upper_bound(game, 0.3) - relaxation(game) < 3e-4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sized", [False, True])
 def test_holds_for_any_cut_any_groups_and_unfinished_prices(sized, monkeypatch):
     rng = np.random.default_rng(0)
@@ -69,6 +72,7 @@ def test_holds_for_any_cut_any_groups_and_unfinished_prices(sized, monkeypatch):
         assert min(values) >= relaxation(game) - 1e-12
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "known"),
     [("small-8", 0.476607391), ("small-12", 0.452955603), ("sparse-30", 0.406355994)],
@@ -79,12 +83,14 @@ def test_matches_the_known_relaxations(name, known):
     assert known - 1e-9 <= cheap_upper_bound(game) <= known + 3e-4
 
 
+@pytest.mark.slow
 def test_is_tight_on_dense_62():
     game = reference_game("dense-62", 200)
     assert 0.598 < upper_bound(game, 2) <= 0.5991
     assert cheap_upper_bound(game) == cheap_upper_bound(game) < 0.601
 
 
+@pytest.mark.slow
 def test_stays_close_with_large_caches_and_unequal_sizes():
     game = with_log_normal_sizes(reference_game("small-12", 50_000, 400))
     found = game.hit_probability(greedy(game))
@@ -120,6 +126,7 @@ def test_without_overlaps_it_is_the_most_popular_files():
     assert upper_bound(game) == pytest.approx(game.hit_probability(game.popular()), abs=1e-8)
 
 
+@pytest.mark.slow
 def test_needs_numpy_only():
     code = (
         "import sys, cachefleet.game.reference.bound\n"

@@ -61,6 +61,7 @@ def markov_chain(game, policy):
     return np.linalg.matrix_power(matrix, 4096)[0] @ hits
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("files", "exponent", "capacity"), [(1000, 1, 50), (100_000, 0.8, 5000)])
 def test_one_cache_agrees_with_ches_approximation(files, exponent, capacity):
     game = Game(ALONE, Catalogue.zipf(files, exponent), [capacity])
@@ -74,6 +75,7 @@ def test_one_cache_of_unequal_files_agrees_with_ches_approximation():
     assert lru_hit_probability(game, "lru") == pytest.approx(che(game.catalogue, 200), abs=0.005)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("policy", LRU_POLICIES)
 def test_two_caches_agree_with_the_exact_markov_chain(policy):
     regions = Regions.from_areas(2, {(0,): 1, (1,): 2, (0, 1): 4})
@@ -85,6 +87,7 @@ def test_two_caches_agree_with_the_exact_markov_chain(policy):
     assert np.mean(curve[5:]) == pytest.approx(exact, abs=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("policy", LRU_POLICIES)
 def test_no_drift_is_left_after_the_warm_up(policy):
     network = LruNetwork(reference_game("small-8", 20_000, 300), policy)

@@ -23,6 +23,7 @@ from support.games import (
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "known"),
     [("small-8", 0.476607391), ("small-12", 0.452715978), ("sparse-30", 0.405863827)],
@@ -33,6 +34,7 @@ def test_finds_the_known_optima(name, known):
     assert solution.hit_probability == pytest.approx(known, abs=1e-9)
 
 
+@pytest.mark.slow
 def test_finds_the_chequerboard_on_the_torus():
     solution = optimum(load_scenario("torus").game)
     assert solution.proven
@@ -41,6 +43,7 @@ def test_finds_the_chequerboard_on_the_torus():
     assert sorted(black + white) == [0, 0, 1, 2, 3, 4]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sized", [False, True])
 def test_agrees_with_brute_force(sized, monkeypatch):
     monkeypatch.setattr(
@@ -55,6 +58,7 @@ def test_agrees_with_brute_force(sized, monkeypatch):
         assert solution.hit_probability == pytest.approx(brute_force(game), abs=1e-9)
 
 
+@pytest.mark.slow
 def test_minute_popularities_are_not_taken_for_zero():
     game = reference_game("small-8")
     weights = np.append(game.catalogue.weights * 1e-5, 1 - 1e-5)
@@ -63,6 +67,7 @@ def test_minute_popularities_are_not_taken_for_zero():
     assert solution.hit_probability == pytest.approx(0.476607391e-5, abs=1e-9)
 
 
+@pytest.mark.slow
 def test_the_solvers_tolerance_does_not_overfill_a_cache():
     catalogue = Catalogue(np.array([0.5, 0.4, 0.1]), np.array([1, 1 + 1e-12, 1]))
     solution = optimum(Game(Regions.from_areas(1, {(0,): 1}), catalogue, [2]))
@@ -75,6 +80,7 @@ def test_when_nothing_fits_the_optimum_is_empty():
     assert (solution.placements, solution.proven) == ([(), ()], True)
 
 
+@pytest.mark.slow
 def test_out_of_time_it_is_unproven_and_no_worse_than_greedy():
     game = reference_game("sparse-30")
     solution = optimum(game, time_limit=1e-9)
@@ -101,6 +107,7 @@ def solvers(monkeypatch):
     return started
 
 
+@pytest.mark.slow
 def test_ctrl_c_ends_the_solver(solvers):
     game = with_log_normal_sizes(reference_game("sparse-30"))
 
@@ -119,6 +126,7 @@ def test_ctrl_c_ends_the_solver(solvers):
     assert solvers[0].wait() == -signal.SIGKILL
 
 
+@pytest.mark.slow
 def test_a_solver_that_overruns_is_ended(solvers, monkeypatch):
     monkeypatch.setattr(solver, "GRACE", -200)
     assert not optimum(reference_game("sparse-30"), time_limit=200).proven

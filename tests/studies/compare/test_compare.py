@@ -23,6 +23,7 @@ def quick_bound(monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
 
 
+@pytest.mark.slow
 def test_every_policy_lies_under_the_optimum_and_the_bound():
     steps = []
     found = compare(load_scenario(SMALL, files=100), seeds=2, progress=lambda *s: steps.append(s))
@@ -39,6 +40,7 @@ def test_every_policy_lies_under_the_optimum_and_the_bound():
     assert steps == sorted(steps) and steps[-1][0] == steps[-1][1]
 
 
+@pytest.mark.slow
 def test_runs_that_did_not_converge_are_counted_and_never_averaged():
     scenario = load_scenario(SMALL, time_limit=5, seed=7)
     results = [simulate(scenario.with_settings(seed=seed)) for seed in range(7, 19)]
@@ -49,6 +51,7 @@ def test_runs_that_did_not_converge_are_counted_and_never_averaged():
     assert outcome.hit_probability == pytest.approx(sum(hits) / len(hits))
 
 
+@pytest.mark.slow
 def test_a_rule_that_never_converged_has_no_figure(capsys):
     assert main(["compare", str(SMALL), "--policies", "robr", "--time-limit", "10ms"]) == 0
     shown = capsys.readouterr().out
@@ -56,12 +59,14 @@ def test_a_rule_that_never_converged_has_no_figure(capsys):
     assert [line.split() for line in shown.splitlines() if "robr*" in line] == [["robr*", "-"]]
 
 
+@pytest.mark.slow
 def test_the_number_of_workers_changes_no_figure():
     scenario = load_scenario("town")
     one, two = (compare(scenario, "robr,probabilistic", workers=count) for count in (1, 2))
     assert one == two
 
 
+@pytest.mark.slow
 def test_an_unproven_optimum_is_not_given_as_the_optimum():
     found = compare(load_scenario(REFERENCE / "sparse-30.csv"), ["optimum"], budget=1e-9)
     outcome = found.policies["optimum"]
@@ -69,6 +74,7 @@ def test_an_unproven_optimum_is_not_given_as_the_optimum():
     assert 0 < outcome.best_found < found.upper_bound
 
 
+@pytest.mark.slow
 def test_what_is_too_costly_is_skipped_with_a_reason(monkeypatch):
     monkeypatch.setattr(module, "DEFAULT_BUDGET", -1.0)
     scenario = load_scenario(REFERENCE / "dense-62.csv")
@@ -80,6 +86,7 @@ def test_what_is_too_costly_is_skipped_with_a_reason(monkeypatch):
     assert not compare(scenario, "robr", seeds=1).skipped
 
 
+@pytest.mark.slow
 def test_unequal_sizes_bring_paper_fill_and_rule_out_probabilistic():
     scenario = load_scenario(SMALL, size_variance=0.5)
     found = compare(scenario, "robr,paper-fill,probabilistic", seeds=2)
@@ -95,6 +102,7 @@ def test_timed_events_are_left_out(tmp_path):
     assert "events" in found.notes[0]
 
 
+@pytest.mark.slow
 def test_json_and_files_hold_the_same_result(tmp_path, capsys):
     sites = shutil.copy(SMALL, tmp_path / r"$\frac{$ [bold]站.csv")
     words = ["compare", str(sites), "--policies", "robr, Greedy,robr", "--seeds", "2"]
@@ -118,6 +126,7 @@ def test_json_and_files_hold_the_same_result(tmp_path, capsys):
     assert plot.read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("words", "hint"),
     [

@@ -19,6 +19,7 @@ def elsewhere(monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
 
 
+@pytest.mark.slow
 def test_each_policy_has_the_figures_that_simulate_gives():
     faults = {"delay": "200ms", "guard": "lock"}
     found = compare(seeds=2, workers=1, **SHORT, **faults)
@@ -51,6 +52,7 @@ def test_a_given_parameter_is_kept_and_reaches_its_own_rule_alone():
         compare(param="nonsense=1", **SHORT)
 
 
+@pytest.mark.slow
 def test_on_zipf_a_fixed_placement_hits_as_often_as_its_hit_probability():
     names = ["popular", "greedy", "informed"]
     found = compare("town", names, seeds=20, workers=1, requests="zipf", request_count=3000)
@@ -124,6 +126,7 @@ def test_the_rule_does_not_get_in_the_way(rule, words, monkeypatch, capsys):
     assert json.loads(capsys.readouterr().out)["notes"][0].startswith("--rule has no effect")
 
 
+@pytest.mark.slow
 def test_the_table_and_files_say_how_rivals_were_set(tmp_path, capsys):
     words = ["compare", "--requests", "zipf", "--request-count", "200", "--seeds", "2"]
     words += ["--policies", "qlru-lazy,hindsight", "--workers", "1", "--out", "out"]

@@ -9,6 +9,7 @@ from cachefleet.cli.main import main
 SHORT = {"request_count": 300, "count": 4}
 
 
+@pytest.mark.slow
 def test_each_point_is_what_simulate_gives_and_the_rival_is_the_best():
     found = news("town", ["never", "500ms", 0], seeds=1, workers=1, **SHORT)
 
@@ -23,6 +24,7 @@ def test_each_point_is_what_simulate_gives_and_the_rival_is_the_best():
     assert [point.lead for point in found.points] == pytest.approx([e - best for e in expected])
 
 
+@pytest.mark.slow
 def test_the_command_scales_its_delays_and_leaves_users_files_alone(tmp_path, capsys):
     words = [
         "news",

@@ -14,6 +14,8 @@ from cachefleet.studies.paper.claims import judge
 from cachefleet.studies.paper.runs import Repeats, Trace, density_of, load_network, measure
 from support import literal
 
+pytestmark = pytest.mark.slow
+
 FEW = Repeats(seeds=2, torus_seeds=3, layouts=2, size_draws=2)
 SITES = literal.REFERENCE / "small-8.csv"
 

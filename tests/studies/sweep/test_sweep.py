@@ -37,10 +37,12 @@ def test_intervals_are_student_t_and_leave_out_runs_that_hit_the_limit(done):
     assert (stuck["not_converged"], stuck["n"], stuck["mean"]) == (4, 0, None)
 
 
+@pytest.mark.slow
 def test_more_workers_give_the_same_rows(done):
     assert sweep(TOWN, VARY, 4, workers=3) == done
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_rows(done):
     distributed = pytest.importorskip("distributed", reason="the dask extra is not installed")
     options = {
@@ -55,6 +57,7 @@ def test_a_dask_cluster_gives_the_same_rows(done):
         assert sweep(TOWN, VARY, 4, scheduler=cluster.scheduler_address) == done
 
 
+@pytest.mark.slow
 def test_an_interrupted_sweep_resumes_where_it_stopped(done, tmp_path):
     def interrupt(finished, _):
         if finished == 6:
@@ -73,6 +76,7 @@ def test_an_interrupted_sweep_resumes_where_it_stopped(done, tmp_path):
         sweep(TOWN.with_settings(zipf=0.5), VARY, 4, out=tmp_path)
 
 
+@pytest.mark.slow
 def test_a_format_1_sweep_opens_whole(tmp_path):
     stored = Path(__file__).parents[2] / "records" / "sweep-format-1"
     shutil.copytree(stored, tmp_path, dirs_exist_ok=True)
@@ -87,6 +91,7 @@ def test_a_format_1_sweep_opens_whole(tmp_path):
                     )
 
 
+@pytest.mark.slow
 def test_the_command_writes_tables_and_a_plot(tmp_path, capsys):
     vary = ["--vary", "delay=0,uniform:10ms,30ms", "--vary", "guard=none,lock"]
     assert main(["sweep", *vary, "--seeds", "2", "--out", str(tmp_path), "--json"]) == 0

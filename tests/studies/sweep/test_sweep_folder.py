@@ -32,6 +32,7 @@ def told(vary, seeds, out, scenario=TOWN):
     return sweep(scenario, vary, seeds, out=out, workers=1, tell=lines.append), "\n".join(lines)
 
 
+@pytest.mark.slow
 def test_varied_site_lists_are_the_ones_simulated(tmp_path):
     lists = [SMALL, REFERENCE / "small-12.csv"]
     vary = f"file={lists[0]};{lists[1]}"
@@ -42,6 +43,7 @@ def test_varied_site_lists_are_the_ones_simulated(tmp_path):
         sweep(TOWN, {"file": lists}, 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "vary",
     [
@@ -133,11 +135,13 @@ def cluster(monkeypatch):
             local.close()
 
 
+@pytest.mark.slow
 def test_a_scheduler_with_no_workers_gets_one_message(cluster):
     with pytest.raises(ServiceError, match="no workers"):
         sweep(TOWN, {}, 2, scheduler=cluster.scheduler_address)
 
 
+@pytest.mark.slow
 def test_a_lost_scheduler_gets_one_message_and_finished_runs_are_kept(cluster, tmp_path):
     def end_scheduler(done, _):
         if done == 2:

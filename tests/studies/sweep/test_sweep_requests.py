@@ -9,6 +9,7 @@ from cachefleet.cli.main import main
 SHORT = {"request_count": 200, "count": 3}
 
 
+@pytest.mark.slow
 def test_completed_runs_are_scored_and_resumed(tmp_path):
     vary = {"requests": ["shot-noise", "zipf"]}
     found = sweep("town", vary, seeds=2, workers=1, out=tmp_path, rule="online", **SHORT)
@@ -23,6 +24,7 @@ def test_completed_runs_are_scored_and_resumed(tmp_path):
     assert again == found and again.reused == 4
 
 
+@pytest.mark.slow
 def test_runs_with_and_without_requests_share_a_table(tmp_path):
     sweep("town", {"requests": [None, "zipf"]}, seeds=1, workers=1, out=tmp_path, **SHORT)
     with (tmp_path / "runs.csv").open() as file:
@@ -37,6 +39,7 @@ def test_a_run_that_is_cut_short_is_in_no_mean():
     }
 
 
+@pytest.mark.slow
 def test_a_log_is_known_by_its_content_and_not_its_path(tmp_path):
     def run(name, files):
         lines = (f"{1_700_000_000 + n},{files[n % 4]}\n" for n in range(200))
@@ -48,6 +51,7 @@ def test_a_log_is_known_by_its_content_and_not_its_path(tmp_path):
         run("one.csv", "aabc")
 
 
+@pytest.mark.slow
 def test_the_table_shows_what_was_measured(tmp_path, capsys):
     words = ["sweep", "--requests", "shot-noise", "--request-count", "200", "--seeds", "1"]
     assert main([*words, "--vary", "rule=online,sieve-lazy", "--out", str(tmp_path)]) == 0

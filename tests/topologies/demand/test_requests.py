@@ -195,6 +195,7 @@ def test_degrees_and_the_service_area(tmp_path):
     assert read(tmp_path, text, "lat=", file=sites).log.places is None
 
 
+@pytest.mark.slow
 def test_real_logs(tmp_path):
     nasa = read(tmp_path, real_data("nasa-1995-08-01.tsv"))
     assert (len(nasa.log), len(nasa.catalogue)) == (30_969, 2088)

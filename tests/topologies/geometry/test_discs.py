@@ -76,6 +76,7 @@ def test_circles_through_one_point_make_no_region_there(count):
     assert len(areas) == count * ((count + 1) // 2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(24))
 def test_regions_match_shapely(seed):
     random = np.random.default_rng(seed)
@@ -87,6 +88,7 @@ def test_regions_match_shapely(seed):
     assert_alike(areas_of(cover(sites_at(points, radii))), expected, 6e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(30))
 def test_degenerate_lattices_keep_their_regions_when_turned_and_moved(seed):
     random = np.random.default_rng(seed)
@@ -119,6 +121,7 @@ def test_far_apart_groups_keep_their_accuracy():
         assert_alike(own, areas_of(cover(sites_at(points))), 0.01)
 
 
+@pytest.mark.slow
 def test_radii_of_every_size_match_sampled_points():
     random = np.random.default_rng(1)
     centres, radii = random.uniform(0, 1000, (150, 2)), 2 ** random.uniform(-1, 8, 150)
@@ -161,6 +164,7 @@ def test_a_torus_matches_sampled_points_even_if_discs_meet_themselves(largest):
     assert regions.covered_area == pytest.approx(60 * covers.any(axis=1).mean(), rel=0.005)
 
 
+@pytest.mark.slow
 def test_planar_discs_need_only_numpy():
     script = (
         "import sys; from cachefleet.topologies import layouts\n"
@@ -180,6 +184,7 @@ def test_a_station_may_have_the_most_neighbours_allowed():
         cover(sites_at([(0, 0), (-9, 0), *small], [1000] + [1] * 2001))
 
 
+@pytest.mark.slow
 def test_a_thousand_cells_on_each_of_two_masts():
     regions = cover(sites_at([(0, 0), (700, 0)] * 1000))
     assert sorted(regions.depths) == [1000, 1000, 2000]
@@ -187,6 +192,7 @@ def test_a_thousand_cells_on_each_of_two_masts():
     assert both == pytest.approx(lens(700, 700, 700))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("count", "side", "problem"),
     [(200_000, 0, "neighbours"), (200_000, 300, "neighbours"), (1_500, 100, "memberships")],

@@ -67,6 +67,7 @@ def test_azimuth_runs_clockwise_from_true_north_across_a_continent():
     assert set(areas_of(cover(sites))) == {(0,), (1,), (0, 2), (1, 3)}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(18))
 def test_mixed_shapes_match_boolean_operations(seed, monkeypatch):
     if seed % 3 == 0:
@@ -168,6 +169,7 @@ def test_sectors_areas_and_users_wrap_round_a_torus():
     assert shares_by_group(cover(sites, users=users)) == pytest.approx({(0, 1): 2 / 3, (0,): 1 / 3})
 
 
+@pytest.mark.slow
 def test_many_sectors_on_one_mast():
     sites = sites_at([(0, 0)] * 180, azimuth=np.arange(180) * 2 + 0.5, beam_width=100)
     regions = cover(sites)
@@ -192,6 +194,7 @@ def test_too_many_vast_polygons_are_refused():
         cover(sites)
 
 
+@pytest.mark.slow
 def test_real_sectors_match_sampled_points():
     with real_data("sussex-sectors.csv").open() as file:
         rows = [[r["Longitude"], r["Latitude"], r["Azimuth"]] for r in csv.DictReader(file)]
@@ -212,6 +215,7 @@ def test_real_sectors_match_sampled_points():
         assert_alike(own, expected, 0.035)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("geographic", [False, True])
 @pytest.mark.parametrize("shaped", [False, True])
 def test_shares_follow_the_weight_of_users(geographic, shaped):

@@ -13,6 +13,8 @@ from cachefleet.topologies.tables.findings import Findings
 from support.inputs import network, said
 from support.literal import real_data, zipf
 
+pytestmark = pytest.mark.slow
+
 GEOD = pyproj.Geod(ellps="WGS84")
 
 

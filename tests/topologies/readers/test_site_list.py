@@ -22,6 +22,7 @@ from support.inputs import (
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("way", WAYS_TO_SAVE)
 def test_a_list_reads_the_same_however_it_is_saved(tmp_path, way):
     read = network(save(tmp_path, WAYS_TO_SAVE[way](SITES)))
@@ -226,6 +227,7 @@ def test_too_many_stations_are_refused_unless_a_selection_leaves_few(tmp_path, m
     assert len(network(path, bbox="0,0,9,9").sites) == 10
 
 
+@pytest.mark.slow
 def test_an_ordinary_csv_loads_no_heavy_library(tmp_path):
     code = (
         "import sys; from cachefleet import load_scenario;"

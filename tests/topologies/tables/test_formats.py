@@ -72,6 +72,7 @@ def area(read):
     return read.regions.covered_area
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("way", WAYS)
 def test_every_format_gives_the_stations_and_area_of_the_csv(tmp_path, way):
     path = saved(tmp_path, way)
@@ -171,6 +172,7 @@ def test_a_missing_reader_names_the_extra(tmp_path, monkeypatch, way, library):
         network(path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("way", "added"),
     [

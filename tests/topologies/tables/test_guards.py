@@ -51,6 +51,7 @@ def test_gdals_own_paths_are_no_files(tmp_path):
     refused(f"/vsizip/{save(tmp_path, zipped({'a.csv': as_csv(SITES)}), 'a.zip')}/a.csv", "no such")
 
 
+@pytest.mark.slow
 def test_kml_links_are_not_followed(tmp_path, address):
     link = f"<NetworkLink><Link><href>{address}</href></Link></NetworkLink>"
     refused(save(tmp_path, as_kml(SITES, link)), "1 NetworkLink")
