@@ -5,11 +5,11 @@ import math
 from collections.abc import Callable, Mapping
 from functools import cached_property, partial
 from pathlib import Path
+from typing import Any, Protocol
 
 from ..game.catalogue import Catalogue, Files
 from ..game.errors import InputError
 from ..game.game import Game
-from .algorithms import Algorithms
 from .demand.kinds import demand_of
 from .demand.stream import RequestStream
 from .network import Choice, Network, build_network
@@ -17,7 +17,7 @@ from .python_values import plain_setting, plain_settings
 from .readers.placements import read_placements, resolve_placements
 from .settings.demand import RIVALS
 from .settings.effects import play_warnings
-from .settings.file import read_settings, suggest, tables_of, validate
+from .settings.file import Code, read_settings, suggest, tables_of, validate
 from .settings.schema import DEFAULT_CAPACITY, SECTION_OF, FaultChange, Settings
 from .tables.frames import frames_named, is_stored_frame
 from .timeline import Timeline, build_timeline
@@ -26,6 +26,31 @@ _EARTH_RADIUS_KM = 6371.0
 _REPEATS_A_SECOND = 500
 _REQUESTS_BETWEEN_REPEATS = 100
 _LARGEST_CAPACITY = 100_000
+
+
+class Algorithms(Protocol):
+    """What a scenario needs to know of its loaded rule and guard. agents/plugins/ provides it."""
+
+    def select(
+        self, settings: Settings, given: Mapping[str, object], source: str
+    ) -> tuple["Algorithms", Settings]:
+        """Return those that the settings name, and the settings with the names made exact."""
+
+    @property
+    def code(self) -> Mapping[str, Code]:
+        """A user's own code, for the `rule`, the `guard`, both or neither."""
+
+    @property
+    def defaults(self) -> Mapping[str, Any]:
+        """The parameters that they declare."""
+
+    @property
+    def protocol(self) -> tuple[object, ...]:
+        """The rule, the guard, and then any parameters, as they enter the fingerprint."""
+
+    @property
+    def anneal_wakes(self) -> int:
+        """The length of the rule's schedule, if its class states one; else 0."""
 
 
 class Scenario:

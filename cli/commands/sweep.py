@@ -20,10 +20,9 @@ from ...runtime.progress import progress_bar
 from ...studies.own_code import own_code
 from ...studies.sweep.points import identity
 from ...studies.sweep.result import Sweep
-from ...studies.sweep.rows import VERSION
+from ...studies.sweep.rows import VERSION, ending, overview
 from ...studies.sweep.runner import DEFAULT_SEEDS, base_settings, split_parameters, sweep
 from ...studies.sweep.store import FORMAT
-from ...studies.sweep.summary import ending, overview
 from ...topologies.settings.effects import no_effect
 from ...topologies.settings.spelling import plot_formats, varied_setting
 from ...topologies.tables.findings import printable

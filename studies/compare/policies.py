@@ -1,14 +1,16 @@
-"""Which policies there are, with and without requests, and which a comparison plays."""
+"""Which policies there are, which a comparison plays, and which settings those ignore."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from ...agents.plugins.algorithms import RULES
 from ...game.errors import InputError
 from ...game.reference.lru import LRU_POLICIES
 from ...topologies.scenario import Scenario
 from ...topologies.settings.annealing import BUILT_IN_RULES
-from ...topologies.settings.demand import REQUEST_RULES
+from ...topologies.settings.demand import REQUEST_RULES, RIVALS
+from ...topologies.settings.effects import ignored_by_rule, no_effect
 from ...topologies.settings.file import suggest
+from ...topologies.settings.schema import Settings
 from ..own_code import is_code, own_code
 from .contest import Contest
 from .lineup import Lineup
@@ -52,3 +54,43 @@ def chosen(
 def stand_in(rule: object) -> object:
     """Return the rule to load a study's scenario with. An unknown one is left to be refused."""
     return NEUTRAL_RULE if str(rule).strip().lower() in RULES else rule
+
+
+def ignored_settings(
+    settings: Settings,
+    policies: Sequence[str],
+    lineup: Lineup,
+    contest: Contest,
+    rule: object = None,
+    chooser: str = "--policies",
+) -> list[str]:
+    """Return a sentence for each such setting. `rule` is the one given, if another stands in."""
+    rules = [name for name in policies if contest.is_rule(name)]
+    reasons = {}
+    if not rules:
+        # Everything is for the rules alone, apart from what defines the game and its draws.
+        shared = {
+            "capacity",
+            "seed",
+            "param",
+            *(["epsilon"] if {"paper-fill", "informed"} & {*policies} else []),
+        }
+        for section in (settings.agents, settings.annealing, settings.network, settings.run):
+            for name in section.model_dump(exclude_defaults=True, exclude=shared):
+                reasons[name] = "it applies to rules, and --policies names none"
+    else:
+        first, *others = (ignored_by_rule(settings, rule) for rule in rules)
+        unused = [name for name in first if all(name in each for each in others)]
+        if set(rules) <= set(RIVALS):
+            unused += settings.network.model_dump(exclude_defaults=True)
+        reasons |= dict.fromkeys(unused, "none of the rules compared uses it")
+    for name in lineup.given:
+        if not any(name in lineup.parameters(each) for each in rules):
+            reasons[f"param {name}"] = "none of the rules compared uses it"
+    given = str(rule or settings.agents.rule).strip().lower()
+    played = any(code.name == settings.agents.rule for code in lineup.own.values())
+    if (rule or "rule" in settings.agents.model_fields_set) and rules != [given] and not played:
+        reasons["rule"] = f"{chooser} chooses the rules to compare"
+    if not settings.agents.pace:
+        reasons["pace"] = "the rules run in virtual time"
+    return [no_effect(name, because=f"{why}.") for name, why in reasons.items()]

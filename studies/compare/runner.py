@@ -7,9 +7,8 @@ from ...topologies.scenario import Scenario
 from ...topologies.settings.effects import no_effect
 from ..trials import Progress, SkippedError, Trials
 from .contest import Contest, seeds_of
-from .ignored import ignored_settings
 from .lineup import Lineup
-from .policies import chosen
+from .policies import chosen, ignored_settings
 from .popularity import PopularityContest
 from .result import Comparison, Stream
 from .serving import ServingContest

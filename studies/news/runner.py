@@ -9,9 +9,9 @@ from ...topologies.settings.demand import RIVALS
 from ...topologies.settings.durations import Delay, parse_delay
 from ...topologies.settings.effects import no_effect
 from ..compare.contest import Contest, Figures, means_of, seeds_of
-from ..compare.ignored import ignored_settings
 from ..compare.lineup import Lineup
 from ..compare.outcome import fields_of
+from ..compare.policies import ignored_settings
 from ..compare.result import Stream
 from ..compare.runner import DEFAULT_SEEDS
 from ..compare.serving import ServingContest

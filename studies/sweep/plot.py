@@ -13,8 +13,7 @@ from ...coordinator.measure import Shown
 from ...coordinator.result import measures
 from ...coordinator.views.figure_style import MARKERS, PALETTE, new_figure
 from ...topologies.settings.durations import names_file, parse_delay
-from .rows import UNCONVERGED_HIT, Row
-from .summary import ending
+from .rows import UNCONVERGED_HIT, Row, ending
 
 _DURATIONS = ("delay", "coordinator_delay", "delay_per_km", "wake", "heartbeat", "time_limit")
 _MOST_ROWS = 12

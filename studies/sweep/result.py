@@ -11,8 +11,7 @@ from ...coordinator.result import MEASURES
 from ...topologies.scenario import Scenario
 from ...topologies.settings.effects import no_effect
 from ...topologies.tables.findings import counted
-from .rows import Row, filled, lacking
-from .summary import ending, overview
+from .rows import Row, ending, filled, lacking, overview
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

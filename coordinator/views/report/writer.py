@@ -73,8 +73,7 @@ def write_plots(replays: Sequence[Replay], report: Path, formats: Sequence[str])
 
     from ..figure_style import save
     from ..sequence.figure import plot_messages
-    from .figures import plot_hit, plot_map, plot_requests
-    from .grid_figure import plot_grid
+    from .figures import plot_grid, plot_hit, plot_map, plot_requests
 
     chart = plot_requests if replays[0].page["scene"]["requests"] else plot_hit
     draw: dict[str, Callable[[Replay], Figure]] = {

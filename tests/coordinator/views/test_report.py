@@ -7,8 +7,7 @@ import pytest
 from cachefleet import load_scenario, simulate
 from cachefleet.cli.main import main
 from cachefleet.coordinator.record.reader import StoredRun
-from cachefleet.coordinator.views.report.figures import plot_hit, plot_map
-from cachefleet.coordinator.views.report.grid_figure import plot_grid
+from cachefleet.coordinator.views.report.figures import plot_grid, plot_hit, plot_map
 from cachefleet.coordinator.views.report.replay import replay
 from cachefleet.coordinator.views.report.writer import replay_all
 from support import literal, pages
