@@ -1,0 +1,74 @@
+"""What agents and folders of the releases rely on. The expected values are the releases' own."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+from cachefleet import load_scenario, sweep
+from cachefleet.broker.codec import encode_control
+from cachefleet.coordinator.record.reader import StoredRun
+from cachefleet.coordinator.views.report.replay import replay
+from cachefleet.runtime.arguments import injection_from
+
+from .unchanged import differences
+
+RECORDS = Path(__file__).parents[1] / "records"
+EVERY_CHANGE = [
+    {"at": 1, "fail": ["s01", "s02"], "delay": "exp:1s", "loss": 0.1},
+    {"at": 2, "recover": "s01", "restart": True, "duplicate": 0.5, "fifo": True},
+    {"at": 3, "promote": [7, 9], "zipf": 0.5},
+]
+
+
+def test_the_words_for_events_leave_the_fingerprint_as_released():
+    scenario = load_scenario("town", events=EVERY_CHANGE)
+    assert scenario.fingerprint == "7cbc6d49d1c7"
+    assert scenario.with_settings(requests="zipf").fingerprint == "291dfd87c98b"
+
+
+def test_an_injection_has_no_field_that_a_released_agent_would_refuse():
+    injection = injection_from({"delay": "1s", "partition": "s01", "fail": "s02"})
+    control = json.loads(encode_control(injection.laid_over(None, 5.0)))["control"]
+    assert control == {
+        "sent": 5.0,
+        "faults": {"delay": "1s"},
+        "partition": [{"stations": ["s01"], "start": 0.0}],
+        "partitioned_at": 5.0,
+        "events": [{"fail": ["s02"], "recover": [], "promote": [], "restart": False, "at": 5.0}],
+    }
+
+
+def test_a_released_record_with_requests_gives_its_own_figures():
+    stored = json.loads((RECORDS / "requests-0.2.0" / "result.json").read_text())
+    last = replay(StoredRun(RECORDS / "requests-0.2.0")).last_frame
+    assert last.verdict["title"] == "Completed"
+    scored = last.traffic["scored"]
+    assert (scored["hit"], scored["backhaul"]) == (stored["hit_ratio"], stored["backhaul"])
+
+
+@pytest.mark.slow
+def test_a_released_sweep_with_requests_resumes(tmp_path):
+    shutil.copytree(RECORDS / "sweep-0.2.0", tmp_path, dirs_exist_ok=True)
+    settings = {"requests": "zipf", "size_variance": 1, "request_count": 300, "workers": 1}
+    done = sweep("town", "rule=online,multi-lru-one", seeds=3, out=tmp_path, **settings)
+    assert (done.reused, len(done.runs)) == (4, 6)
+    assert not (tmp_path / "earlier").exists()
+
+
+@pytest.mark.parametrize(
+    ("new", "differs"),
+    [
+        (b'{"mean": 0.5, "low": 0.25}', False),
+        (b'{"mean": 0.5, "low": 0.2500000000000001}', False),
+        (b'{"mean": 0.5, "low": 0.2501}', True),
+        (b'{"mean": 0.5000000000000001, "low": 0.25}', True),
+        (b'{"low": 0.25, "mean": 0.5}', True),
+        (b'{"mean":0.5,"low":0.25}', True),
+        (b"\xff", True),
+        (None, True),
+    ],
+)
+def test_the_comparison_forgives_only_the_last_digits_of_an_interval(new, differs):
+    assert bool(differences("a.json", b'{"mean": 0.5, "low": 0.25}', new)) == differs
