@@ -74,10 +74,23 @@ def with_interval(record: object, measure: str, style: str = ".4f") -> tuple[str
     return f"{mean:{style}}", "" if low is None else f"{low:{style}}..{high:{style}}"
 
 
+def fits(table: Table) -> bool:
+    """Say whether a table can be shown without folding its figures."""
+    console = _console()
+    return (
+        console.measure(table, options=console.options.update_width(10_000)).maximum
+        <= console.width
+    )
+
+
 def show(title: str, table: Table, footnotes: Iterable[str]) -> None:
     """Print a study for people."""
-    console = Console(width=None if sys.stdout.isatty() else 200, highlight=False)
+    console = _console()
     console.print(Text(f"{printable(title)}\n"))
     console.print(table)
     if lines := "\n".join(footnotes):
         console.print(Text(f"\n{lines}"))
+
+
+def _console() -> Console:
+    return Console(width=None if sys.stdout.isatty() else 200, highlight=False)

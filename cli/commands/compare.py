@@ -12,6 +12,7 @@ from rich.text import Text
 
 from ...coordinator.measure import Measure, Runs
 from ...coordinator.record.files import claim_results
+from ...coordinator.result import SCORES
 from ...game.errors import InputError
 from ...runtime.progress import progress_bar
 from ...studies.compare.outcome import PolicyResult, rounded_up
@@ -24,7 +25,15 @@ from ...topologies.settings.durations import parse_duration
 from ...topologies.settings.spelling import plot_formats
 from ...topologies.tables.findings import counted, printable
 from ..options import add_list, add_option
-from ._studies import add_study_options, folder_for, load_for_study, new_table, show, with_interval
+from ._studies import (
+    add_study_options,
+    fits,
+    folder_for,
+    load_for_study,
+    new_table,
+    show,
+    with_interval,
+)
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -72,16 +81,19 @@ def execute(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _request_table(comparison: Comparison) -> Table:
+def _request_table(comparison: Comparison, intervals: int) -> Table:
+    """Only so many of the first measures get a column for their interval."""
     rows = comparison.ranked()
     chances = ["hit\nprobability"] if any(row[1].hit_probability for row in rows) else []
-    shown = tabled(Runs.REQUESTS)
-    table = new_table("policy", *(title for each in shown for title in _titles(each)), *chances)
+    shown = [(each, place < intervals) for place, each in enumerate(tabled(Runs.REQUESTS))]
+    table = new_table(
+        "policy", *(title for column in shown for title in _titles(*column)), *chances
+    )
     for name, outcome in rows:
         chance = outcome.hit_probability
         table.add_row(
             Text(printable(outcome.label(name)) + ("*" if outcome.remark else "")),
-            *(cell for each in shown for cell in _figures(outcome, each, "")),
+            *(cell for column in shown for cell in _figures(outcome, *column)),
             *([f"{chance:.4f}"] if chances and chance is not None else []),
         )
     return table
@@ -101,10 +113,15 @@ def _popularity_table(comparison: Comparison, bound: float) -> Table:
 
 
 def _show(comparison: Comparison) -> None:
-    bound = comparison.upper_bound
-    table = _request_table(comparison) if bound is None else _popularity_table(comparison, bound)
-    seeds = counted(len(comparison.seeds), "seed")
-    show(f"{comparison.title}, {seeds}", table, _footnotes(comparison))
+    bound, footnotes = comparison.upper_bound, list(_footnotes(comparison))
+    if bound is not None:
+        table = _popularity_table(comparison, bound)
+    else:
+        tables = [_request_table(comparison, count) for count in range(len(SCORES), -1, -1)]
+        table = next(filter(fits, tables), tables[-1])
+        if table is not tables[0]:
+            footnotes.append("Some intervals are left out for want of room; compare.csv has all.")
+    show(f"{comparison.title}, {counted(len(comparison.seeds), 'seed')}", table, footnotes)
 
 
 def _cells(outcome: PolicyResult, best: float | None, bound: float) -> Iterator[str]:
@@ -120,19 +137,19 @@ def _cells(outcome: PolicyResult, best: float | None, bound: float) -> Iterator[
         yield f"{max(1 - hit / best, 0) if best else 0:.2%}"
     if outcome.kind == "rule":
         for each in tabled(Runs.POPULARITY)[1:]:
-            yield from _figures(outcome, each, "-")
+            yield _figures(outcome, each)[0] or "-"
 
 
-def _titles(measure: Measure) -> list[str]:
+def _titles(measure: Measure, interval: bool = False) -> list[str]:
     title = "\n".join(measure.title.rsplit(" ", 1))
-    return [title, "95% interval"] if measure.of_score else [title]
+    return [title, "95% interval"] if interval else [title]
 
 
-def _figures(outcome: PolicyResult, measure: Measure, blank: str) -> Sequence[str]:
-    if measure.of_score:
+def _figures(outcome: PolicyResult, measure: Measure, interval: bool = False) -> Sequence[str]:
+    if interval:
         return with_interval(outcome, measure.name, measure.style)
     mean = getattr(outcome, measure.name)
-    return [blank if mean is None else f"{mean:{measure.style}}"]
+    return ["" if mean is None else f"{mean:{measure.style}}"]
 
 
 def _footnotes(comparison: Comparison) -> Iterator[str]:

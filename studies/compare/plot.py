@@ -58,9 +58,11 @@ def plot_popularity(title: str, rows: _Rows, bound: float) -> Figure:
 
 def plot_requests(title: str, rows: _Rows) -> Figure:
     """Draw the ratios of the score side by side."""
-    figure, panels = new_figure(1, len(SCORES), (5 * len(SCORES), 2.0 + 0.32 * len(rows)))
+    # A comparison that an earlier release stored may lack some.
+    shown = [each for each in SCORES if getattr(rows[0][1], each.name) is not None]
+    figure, panels = new_figure(1, len(shown), (5 * len(shown), 2.0 + 0.32 * len(rows)))
     legend = {}
-    for axes, measure in zip(panels, SCORES, strict=True):
+    for axes, measure in zip(panels, shown, strict=True):
         for place, (_, outcome) in enumerate(rows):
             mean, low, high = (getattr(outcome, name) for name in fields_of([measure]))
             kind, colour = _SERVING[outcome.kind]

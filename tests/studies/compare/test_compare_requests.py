@@ -1,5 +1,6 @@
 import csv
 import json
+import re
 from itertools import product
 from statistics import fmean
 
@@ -8,6 +9,7 @@ import pytest
 import cachefleet
 from cachefleet import InputError, compare, load_scenario, simulate
 from cachefleet.cli.main import main
+from cachefleet.coordinator.result import SCORES
 from cachefleet.studies.compare.fixed import hindsight
 
 RIVALS = ["multi-lru-one", "multi-lru-all", "qlru-lazy", "2lru-lazy", "sieve-lazy"]
@@ -137,3 +139,16 @@ def test_the_table_and_files_say_how_rivals_were_set(tmp_path, capsys):
         rows = {row["policy"]: float(row["hit_ratio"]) for row in csv.DictReader(file)}
     assert rows == {name: each.hit_ratio for name, each in found.policies.items()}
     assert found.save(tmp_path / "out") is None
+
+
+def test_a_narrow_terminal_loses_intervals_and_folds_no_figure(monkeypatch, capsys, tmp_path):
+    monkeypatch.setattr("sys.stdout.isatty", lambda: True)
+    monkeypatch.setattr("cachefleet.studies.compare.result.Comparison.save", lambda *_: None)
+    options = f"--requests zipf --request-count 99 --seeds 2 --workers 1 --out {tmp_path}"
+    for columns in (64, 200):
+        monkeypatch.setenv("COLUMNS", str(columns))
+        assert main(["compare", "--policies", "multi-lru-one", *options.split()]) == 0
+        printed = capsys.readouterr().out
+        row = next(line for line in printed.splitlines() if line.startswith("multi-lru-one"))
+        assert (row.count("..") == len(SCORES)) == ("want of room" not in printed) == (columns > 64)
+        assert all(re.fullmatch(r"0|(-?\d\.\d{4}(\.\.)?)+", cell) for cell in row.split()[1:])
