@@ -8,7 +8,10 @@ import sys
 
 import pytest
 
+from cachefleet import simulate
 from cachefleet.cli.main import main
+from cachefleet.coordinator.result import SCORES
+from cachefleet.coordinator.views.fold.request_history import PAGE_KEYS
 from support import pages
 
 pytestmark = pytest.mark.slow
@@ -207,3 +210,26 @@ def test_the_live_page_shows_a_rule_that_has_stopped(page, tmp_path):
         expect(page.locator("#grid-note")).to_contain_text("3 files held")
         assert 'cachefleet_stations{state="stopped"} 12.0' in served.ask("metrics")[2]
         forgive_the_lost_connection(page)
+
+
+def test_a_report_of_requests_shows_every_ratio_of_each_run(page, tmp_path):
+    settings = {"requests": "zipf", "size_variance": 1, "request_count": 1500}
+    results = [simulate(rule=rule, out=tmp_path / rule, **settings) for rule in ("online", "robr")]
+    assert (
+        main(["report", str(tmp_path / "online"), str(tmp_path / "robr"), f"--out={tmp_path}"]) == 0
+    )
+    page.goto((tmp_path / "report.html").as_uri())
+    for number, result in enumerate(results):
+        row = page.locator("#runs tbody tr").nth(number)
+        row.locator("input").check()
+        for measure in SCORES:
+            figure = f"{getattr(result, measure.name):.4f}"
+            expect(page.locator(f"#{PAGE_KEYS[measure.name]}")).to_have_text(figure)
+            expect(page.locator(".figures")).to_contain_text(f"Scored {measure.label}")
+            expect(row).to_contain_text(figure)
+    page.locator("#find").fill("s03")
+    served = f"{results[1].hits_served['s03']} of them served by this station"
+    expect(page.locator("#station-requests")).to_contain_text(served)
+    expect(page.locator("#chart-legend")).to_contain_text("warm-up, not scored")
+    page.locator("#slider").fill("5")
+    expect(page.locator("#hit-name")).to_have_text("Recent hit ratio")
