@@ -20,7 +20,7 @@ from ..log import StationLog
 from ..rules.base import Rule, Step
 from ..serving_station import ServingStation
 from ..station import Station
-from .mistakes import MistakeInCode, describe_error, quote_return
+from .mistakes import MistakeInCode, describe_error, followed, quote_return
 
 _QUIET_WAKES, _QUIET_WAKES_BY_CHANCE = 25, 150
 """Wake-ups with no move and no news after which a rule has stopped; more if it draws at random."""
@@ -116,12 +116,11 @@ def _checking(hook: str, method: Callable[..., Any], responder: Responder) -> Ca
     """Return the method, made to give a placement that is sorted, known and fits."""
 
     def call(*arguments: Any) -> Any:
-        answer = method(*arguments)
+        answer, frames = followed(method, arguments)
         try:
             return _tidied(hook, answer, responder, arguments)
         except _BadPlacement as problem:
-            place = quote_return(method, arguments, answer)
-            raise _BadPlacement(f"the rule's `{hook}` {problem}{place}") from None
+            raise _BadPlacement(f"the rule's `{hook}` {problem}{quote_return(frames)}") from None
 
     return call
 

@@ -5,7 +5,6 @@ import sys
 import sysconfig
 import traceback
 from collections.abc import Callable
-from contextlib import suppress
 from types import FrameType
 from typing import Any
 
@@ -37,25 +36,31 @@ def quote_line(filename: str, line: int) -> str:
     return f"\n  {filename}, line {line}" + (f": {text}" if text else "")
 
 
-def quote_return(method: Callable[..., Any], arguments: tuple[Any, ...], answer: object) -> str:
-    """Return the line at which a method gave a wrong answer, or else the method's first line.
+def followed(method: Callable[..., Any], arguments: tuple[Any, ...]) -> tuple[Any, list[FrameType]]:
+    """Return a method's answer, and its frame, which afterwards tells which line returned.
 
-    The run ends with that answer. So the method is called once more and followed, and the calls
-    that go well need no watching.
+    Only the call itself can tell that: a rule has state, so a second call may take another path.
     """
     frames: list[FrameType] = []
-    tracer, same = sys.gettrace(), False
-    with suppress(Exception):
-        sys.settrace(lambda frame, *_: frames.append(frame))
-        try:
-            again = method(*arguments)
-        finally:
-            sys.settrace(tracer)
-        same = repr(again) == repr(answer)
-    if not frames:
+    if sys.getprofile() is not None:  # the user's own profiler comes first
+        return method(*arguments), frames
+
+    def note_frame(frame: FrameType, *_: object) -> None:
+        frames.append(frame)
+        sys.setprofile(None)
+
+    sys.setprofile(note_frame)
+    try:
+        return method(*arguments), frames
+    finally:
+        sys.setprofile(None)
+
+
+def quote_return(frames: list[FrameType]) -> str:
+    """Return the line at which a `followed` method returned, if it is the user's own."""
+    if not frames or is_ours(frames[0].f_globals.get("__name__", "")):
         return ""
-    code = frames[0].f_code
-    return quote_line(code.co_filename, frames[0].f_lineno if same else code.co_firstlineno)
+    return quote_line(frames[0].f_code.co_filename, frames[0].f_lineno)
 
 
 def is_ours(module: str) -> bool:

@@ -127,6 +127,28 @@ def test_a_mistake_gets_one_message_with_station_time_and_line(command, line, me
     assert second.endswith(f"mine.py, line 6: {line}")
 
 
+def test_the_line_is_that_of_the_one_call_that_went_wrong():
+    calls = []
+
+    class NeverEvicts(Rule):
+        leading, wakes, learns = True, False, False
+
+        def start(self, responder):
+            self.kept = []
+            return ()
+
+        def hear(self, view, request):
+            calls.append(request)
+            if request.file in self.kept:
+                return self.kept
+            self.kept.append(request.file)
+            return self.kept  # too many
+
+    with pytest.raises(InputError, match=r"(?s)overfills.*return self.kept  # too many$"):
+        simulate(count=1, requests="zipf", rule=NeverEvicts)
+    assert calls[-1] is not calls[-2]
+
+
 def test_a_guards_mistake_is_explained_too():
     class Broken(Guard):
         def permits(self, gain, now):
