@@ -179,9 +179,6 @@ class Completed(Event):
     kind = "completed"
 
 
-_KINDS = {each.kind: each for each in Event.__subclasses__()}
-
-
 def read_event(line: str) -> Event | None:
     """Return the event on a line of events.jsonl, or None if the line is no whole event."""
     try:
@@ -190,15 +187,19 @@ def read_event(line: str) -> Event | None:
         return None
 
 
+def _class_of(kind: str) -> type[Event]:
+    return next((each for each in Event.__subclasses__() if each.kind == kind), Event)
+
+
 @cache
 def _reader(kind: str) -> TypeAdapter[Event]:
-    return TypeAdapter(_KINDS.get(kind, Event))
+    return TypeAdapter(_class_of(kind))
 
 
 @cache
 def _own_fields(kind: str) -> list[tuple[str, object]]:
     """Return the name and default of each field that a kind adds to `t` and `hit`."""
-    return [(each.name, each.default) for each in fields(_KINDS.get(kind, Event))[2:]]
+    return [(each.name, each.default) for each in fields(_class_of(kind))[2:]]
 
 
 def _plain(value: Any) -> Any:

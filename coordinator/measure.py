@@ -16,21 +16,24 @@ class Runs(Flag):
 
 
 class Shown(Flag):
-    """Where a measure appears, besides the result itself."""
+    """Where a measure appears, besides the result itself.
+
+    From `SWEEP_RUNS` on, each place includes the one before, whose figures it needs.
+    """
 
     NOWHERE_ELSE = 0
-    NOTEBOOK = auto()
+    NOTEBOOK = 1
     """A result's table in a notebook."""
-    SWEEP_RUNS = auto()
+    SWEEP_RUNS = 2
     """A column of a sweep's runs."""
-    SWEEP_MEANS = auto()
+    _MEAN, _TABLE, _PANEL = 4, 8, 16
+    SWEEPS = SWEEP_RUNS | _MEAN
     """A sweep's summary, with an interval."""
-    TABLES = auto()
+    TABLES = SWEEPS | _TABLE
     """The tables for people, of a run, a sweep and a comparison."""
-    PLOTS = auto()
-    """A panel of a study's plot."""
-    SWEEPS = SWEEP_RUNS | SWEEP_MEANS
-    EVERYWHERE = NOTEBOOK | SWEEPS | TABLES | PLOTS
+    PLOTS = TABLES | _PANEL
+    """A panel of a sweep's plot, and of a comparison's if it is a ratio of the score."""
+    EVERYWHERE = NOTEBOOK | PLOTS
 
 
 @dataclass(frozen=True)

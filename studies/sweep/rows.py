@@ -85,7 +85,7 @@ def summarise(stored: Sequence[Row]) -> Iterator[Row]:
         "not_converged": len(others) + stopped,
         "oscillating": sum(row["oscillating"] for row in rows),
     }
-    averaged = [n for n in rows[0] if n in MEASURES and Shown.SWEEP_MEANS in MEASURES[n].shown]
+    averaged = [n for n in rows[0] if n in MEASURES and Shown.SWEEPS in MEASURES[n].shown]
     # These get a row even if no run has a value, so that every point has the same rows.
     always = [each.name for each in measures(Shown.TABLES, runs)]
     last: Row = {"stopped": stopped}
