@@ -43,6 +43,12 @@ class _Curve(Protocol):
 class _Record(BaseModel):
     model_config = ConfigDict(frozen=True, defer_build=True)
 
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        """What an earlier release pickled gets the defaults of all that has been added since."""
+        today = self.model_construct(**state["__dict__"]).__getstate__()
+        private = (today["__pydantic_private__"] or {}) | (state["__pydantic_private__"] or {})
+        super().__setstate__(today | {"__pydantic_private__": private or None})
+
 
 class Oscillation(_Record):
     """The stations that keep undoing each other's moves, and the files that they fight over."""

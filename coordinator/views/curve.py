@@ -21,16 +21,14 @@ class Curve:
 
     measure: str
     points: tuple[_Point, ...]
-    drawstyle: str
 
     def plot(self, title: str, bound: float | None, path: str | Path | None) -> "Figure":
         """Draw the curve, under the upper bound if there is one."""
         from .figure_style import finished, new_figure
 
         figure, (axes,) = new_figure(size=(7.0, 3.8))
-        axes.plot(
-            [t for t, _ in self.points], [hit for _, hit in self.points], drawstyle=self.drawstyle
-        )
+        style = "steps-post" if self.measure == "hit_probability" else "default"
+        axes.plot([t for t, _ in self.points], [hit for _, hit in self.points], drawstyle=style)
         if bound is not None:
             axes.axhline(bound, color="black", linestyle="--", linewidth=1, label="upper bound")
             axes.legend(frameon=False, loc="lower right")
@@ -56,7 +54,7 @@ class CurveRecorder:
         points = self._so_far()
         if points and points[-1][0] < end:
             points += ((end, points[-1][1]),)
-        return Curve("hit_probability", points, "steps-post")
+        return Curve("hit_probability", points)
 
     def _so_far(self) -> tuple[_Point, ...]:
         return (*self._points, self._latest) if self._latest else ()
@@ -78,7 +76,7 @@ class _RatioRecorder(CurveRecorder):
             self._add(event)
 
     def until(self, end: float) -> Curve:
-        return Curve("hit_ratio", self._so_far(), "default")
+        return Curve("hit_ratio", self._so_far())
 
 
 def recorder_for(scenario: Scenario) -> CurveRecorder:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
-from pydantic import BaseModel, ConfigDict, model_validator
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from ...coordinator.measure import Measure, Shown
 from ...coordinator.result import measures
@@ -20,6 +20,7 @@ class Means(BaseModel):
 
     model_config = ConfigDict(frozen=True, defer_build=True, extra="allow")
 
+    __pydantic_extra__: dict[str, float | None] = Field(init=False)
     _NAMES: ClassVar[list[str]]
 
     if TYPE_CHECKING:
@@ -31,7 +32,15 @@ class Means(BaseModel):
     def _fill(cls, given: Any) -> Any:
         if not isinstance(given, dict):
             return given
-        return {name: None for name in cls._NAMES if name not in cls.model_fields} | given
+        declared = {name: value for name, value in given.items() if name in cls.model_fields}
+        return declared | {
+            name: given.get(name) for name in cls._NAMES if name not in cls.model_fields
+        }
+
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        """What an earlier release pickled may lack some of the names."""
+        stored = state["__dict__"] | (state["__pydantic_extra__"] or {})
+        super().__setstate__(self.model_validate(stored).__getstate__())
 
 
 def fields_of(chosen: Iterable[Measure]) -> list[str]:

@@ -1,12 +1,13 @@
 """What agents and folders of the releases rely on. The expected values are the releases' own."""
 
 import json
+import pickle
 import shutil
 from pathlib import Path
 
 import pytest
 
-from cachefleet import load_scenario, sweep
+from cachefleet import Comparison, compare, load_scenario, simulate, sweep
 from cachefleet.broker.codec import encode_control
 from cachefleet.coordinator.record.reader import StoredRun
 from cachefleet.coordinator.views.report.replay import replay
@@ -46,6 +47,25 @@ def test_a_released_record_with_requests_gives_its_own_figures():
     assert last.verdict["title"] == "Completed"
     scored = last.traffic["scored"]
     assert (scored["hit"], scored["backhaul"]) == (stored["hit_ratio"], stored["backhaul"])
+
+
+def test_results_that_were_pickled_before_a_measure_existed_still_work():
+    settings = {"count": 2, "requests": "zipf", "request_count": 50}
+    result = simulate(**settings)
+    comparison = compare("town", ["hindsight"], seeds=1, **settings)
+    del result.__dict__["backhaul"], result.__pydantic_private__["_reason"]
+    object.__setattr__(comparison.policies["hindsight"], "__pydantic_extra__", None)
+    opened, compared = pickle.loads(pickle.dumps((result, comparison)))
+    assert opened.rows()[0]["backhaul"] is None and opened.hit_ratio == result.hit_ratio
+    assert "completed" in repr(opened) and opened.curve() == result.curve()
+    assert compared.rows()[0]["hit_ratio"] == comparison.policies["hindsight"].hit_ratio
+
+
+def test_a_stored_comparison_passes_over_what_a_later_release_adds():
+    comparison = compare("town", ["popular"], seeds=1, count=2)
+    stored = json.loads(comparison.to_json())
+    stored["policies"]["popular"]["new"] = "words"
+    assert Comparison.model_validate(stored) == comparison
 
 
 @pytest.mark.slow
