@@ -83,11 +83,13 @@ def fits(table: Table) -> bool:
     )
 
 
-def show(title: str, table: Table, footnotes: Iterable[str]) -> None:
+def show(title: str, tables: Iterable[Table], footnotes: Iterable[str]) -> None:
     """Print a study for people."""
     console = _console()
-    console.print(Text(f"{printable(title)}\n"))
-    console.print(table)
+    console.print(Text(printable(title)))
+    for table in tables:
+        console.print()
+        console.print(table)
     if lines := "\n".join(footnotes):
         console.print(Text(f"\n{lines}"))
 

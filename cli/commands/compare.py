@@ -12,7 +12,7 @@ from rich.text import Text
 
 from ...coordinator.measure import Measure, Runs
 from ...coordinator.record.files import claim_results
-from ...coordinator.result import SCORES
+from ...coordinator.result import MEASURES
 from ...game.errors import InputError
 from ...runtime.progress import progress_bar
 from ...studies.compare.outcome import PolicyResult, rounded_up
@@ -81,20 +81,24 @@ def execute(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _request_table(comparison: Comparison, intervals: int) -> Table:
-    """Only so many of the first measures get a column for their interval."""
-    rows = comparison.ranked()
-    chances = ["hit\nprobability"] if any(row[1].hit_probability for row in rows) else []
-    shown = [(each, place < intervals) for place, each in enumerate(tabled(Runs.REQUESTS))]
-    table = new_table(
-        "policy", *(title for column in shown for title in _titles(*column)), *chances
-    )
-    for name, outcome in rows:
-        chance = outcome.hit_probability
+def _request_tables(comparison: Comparison) -> Iterator[Table]:
+    """Yield one table, or in a narrow terminal several that share out the measures."""
+    shown: list[Measure] = []
+    chance = any(outcome.hit_probability for outcome in comparison.policies.values())
+    for each in [*tabled(Runs.REQUESTS), *([MEASURES["hit_probability"]] if chance else [])]:
+        if shown and not fits(_table_of(comparison, [*shown, each])):
+            yield _table_of(comparison, shown)
+            shown = []
+        shown.append(each)
+    yield _table_of(comparison, shown)
+
+
+def _table_of(comparison: Comparison, shown: Sequence[Measure]) -> Table:
+    table = new_table("policy", *(title for each in shown for title in _titles(each)))
+    for name, outcome in comparison.ranked():
         table.add_row(
             Text(printable(outcome.label(name)) + ("*" if outcome.remark else "")),
-            *(cell for column in shown for cell in _figures(outcome, *column)),
-            *([f"{chance:.4f}"] if chances and chance is not None else []),
+            *(cell for each in shown for cell in _figures(outcome, each)),
         )
     return table
 
@@ -113,15 +117,12 @@ def _popularity_table(comparison: Comparison, bound: float) -> Table:
 
 
 def _show(comparison: Comparison) -> None:
-    bound, footnotes = comparison.upper_bound, list(_footnotes(comparison))
-    if bound is not None:
-        table = _popularity_table(comparison, bound)
-    else:
-        tables = [_request_table(comparison, count) for count in range(len(SCORES), -1, -1)]
-        table = next(filter(fits, tables), tables[-1])
-        if table is not tables[0]:
-            footnotes.append("Some intervals are left out for want of room; compare.csv has all.")
-    show(f"{comparison.title}, {counted(len(comparison.seeds), 'seed')}", table, footnotes)
+    bound = comparison.upper_bound
+    tables = (
+        _request_tables(comparison) if bound is None else [_popularity_table(comparison, bound)]
+    )
+    seeds = counted(len(comparison.seeds), "seed")
+    show(f"{comparison.title}, {seeds}", tables, _footnotes(comparison))
 
 
 def _cells(outcome: PolicyResult, best: float | None, bound: float) -> Iterator[str]:
@@ -140,13 +141,13 @@ def _cells(outcome: PolicyResult, best: float | None, bound: float) -> Iterator[
             yield _figures(outcome, each)[0] or "-"
 
 
-def _titles(measure: Measure, interval: bool = False) -> list[str]:
+def _titles(measure: Measure) -> list[str]:
     title = "\n".join(measure.title.rsplit(" ", 1))
-    return [title, "95% interval"] if interval else [title]
+    return [title, "95% interval"] if measure.of_score else [title]
 
 
-def _figures(outcome: PolicyResult, measure: Measure, interval: bool = False) -> Sequence[str]:
-    if interval:
+def _figures(outcome: PolicyResult, measure: Measure) -> Sequence[str]:
+    if measure.of_score:
         return with_interval(outcome, measure.name, measure.style)
     mean = getattr(outcome, measure.name)
     return ["" if mean is None else f"{mean:{measure.style}}"]

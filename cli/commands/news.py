@@ -47,7 +47,7 @@ def execute(arguments: argparse.Namespace) -> int:
         for note in study.notes:
             print(note, file=sys.stderr)
     else:
-        show(study.title, _table(study), _footnotes(study))
+        show(study.title, [_table(study)], _footnotes(study))
     if out is not None:
         if aside := study.save(out, plots):
             print(f"The earlier study is now in {printable(aside)}", file=sys.stderr)

@@ -11,7 +11,7 @@ import sys
 from pathlib import Path
 
 from rich.console import Console
-from rich.table import Table
+from rich.table import Column, Table
 from rich.text import Text
 
 from ...coordinator.record.files import WriteError
@@ -120,7 +120,7 @@ def _tell(line: str) -> None:
 
 def _print_table(done: Sweep) -> None:
     headings, lines = overview(done.varied, done.summary)
-    table = Table(*headings, box=None, pad_edge=False)
+    table = Table(*(Column(each, overflow="fold") for each in headings), box=None, pad_edge=False)
     for line in lines:
         table.add_row(*map(Text, line))
     Console(width=None if sys.stdout.isatty() else 200).print(table)

@@ -141,7 +141,7 @@ def test_the_table_and_files_say_how_rivals_were_set(tmp_path, capsys):
     assert found.save(tmp_path / "out") is None
 
 
-def test_a_narrow_terminal_loses_intervals_and_folds_no_figure(monkeypatch, capsys, tmp_path):
+def test_a_narrow_terminal_gets_every_figure_whole(monkeypatch, capsys, tmp_path):
     monkeypatch.setattr("sys.stdout.isatty", lambda: True)
     monkeypatch.setattr("cachefleet.studies.compare.result.Comparison.save", lambda *_: None)
     options = f"--requests zipf --request-count 99 --seeds 2 --workers 1 --out {tmp_path}"
@@ -149,6 +149,6 @@ def test_a_narrow_terminal_loses_intervals_and_folds_no_figure(monkeypatch, caps
         monkeypatch.setenv("COLUMNS", str(columns))
         assert main(["compare", "--policies", "multi-lru-one", *options.split()]) == 0
         printed = capsys.readouterr().out
-        row = next(line for line in printed.splitlines() if line.startswith("multi-lru-one"))
-        assert (row.count("..") == len(SCORES)) == ("want of room" not in printed) == (columns > 64)
-        assert all(re.fullmatch(r"0|(-?\d\.\d{4}(\.\.)?)+", cell) for cell in row.split()[1:])
+        intervals = re.findall(r"-?\d\.\d{4}\.\.\d\.\d{4}", printed)
+        assert len(intervals) == len(SCORES)
+        assert printed.count("multi-lru-one") == (2 if columns == 64 else 1)
