@@ -13,7 +13,7 @@ from ...coordinator.measure import Shown
 from ...coordinator.result import measures
 from ...coordinator.views.figure_style import MARKERS, PALETTE, new_figure
 from ...topologies.settings.durations import names_file, parse_delay
-from .rows import UNCONVERGED_HIT, Row, ending
+from .rows import UNCONVERGED_HIT, Row, ending, is_partial
 
 _DURATIONS = ("delay", "coordinator_delay", "delay_per_km", "wake", "heartbeat", "time_limit")
 _MOST_ROWS = 12
@@ -51,6 +51,8 @@ def plot_sweep(varied: Sequence[str], summary: Sequence[Row]) -> Figure:
         caption += " × marks the time-averaged hit probability of runs that reached the time limit."
     if any(row["stopped"] for row in summary):
         caption += " A ring marks a mean with runs that stopped away from an equilibrium."
+    partial = {row["measure"] for row in summary if is_partial(row)}
+    caption += "".join(f" Only some runs have a {shown[n]}." for n in shown if n in partial)
     figure.supxlabel(caption, fontsize="small")
     return figure
 

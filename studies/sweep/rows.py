@@ -112,6 +112,13 @@ def summarise(stored: Sequence[Row]) -> Iterator[Row]:
         yield counts | {"measure": measure, "n": len(values)} | figures | last
 
 
+def is_partial(summary_row: Row) -> bool:
+    """Say whether a mean leaves out some runs that ended, as those of an earlier release."""
+    ended = summary_row["runs"] - summary_row["not_converged"] + summary_row["stopped"]
+    is_later = any(each.name == summary_row["measure"] for each in _LATER)
+    return is_later and 0 < summary_row["n"] < ended
+
+
 def _runs_of(row: Row) -> Runs:
     return Runs.REQUESTS if "hit_ratio" in row else Runs.POPULARITY
 
@@ -147,4 +154,5 @@ def _figure(row: Row | None, style: str) -> str:
     if row is None or not row["n"]:
         return "–"
     margin = f" ± {row['high'] - row['mean']:{style}}" if row["n"] > 1 else ""
-    return f"{row['mean']:{style}}{margin}"
+    count = f" (n={row['n']})" if is_partial(row) else ""
+    return f"{row['mean']:{style}}{margin}{count}"

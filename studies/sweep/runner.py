@@ -80,15 +80,16 @@ def sweep(
 
     asked = [(point, [store.rows[name][seed] for seed in seed_range]) for point, name in plan]
     runs, summary = _tables(asked)
+    everything = asked if out is None else store.everything()
     remarks = [
         *alike_values(list(vary), asked),
         *unproved_equilibria(runs),
-        *missing_measures(asked),
+        *missing_measures(everything),
     ]
     for line in remarks:
         tell(line)
     if out is not None:
-        whole = Sweep(list(vary), *_tables(store.everything()), [])
+        whole = Sweep(list(vary), *_tables(everything), [])
         store.export(whole.runs, whole.summary)
         for name in store.images:
             whole.plot(out / name)
