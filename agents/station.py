@@ -1,9 +1,9 @@
 """One station, as a state machine.
 
-Theory of operation: a driver calls `connect`, then `wake`, `receive` and `repeat` as
-things happen, passing the time. Each call leaves the messages to send in `outbox`, which the
-driver empties. The station has no socket, clock or global random state, and knows only its
-neighbourhood, so the MQTT shell and the virtual-time engine drive the very same object.
+Theory of operation: a driver calls `connect`, then `wake`, `receive` and `repeat` as things happen,
+passing the time. Each call leaves the messages to send in `outbox`, which the driver empties. The
+station has no socket, clock or global random state, and knows only its neighbourhood, so the MQTT
+shell and the virtual-time engine drive the very same object.
 
 The rule says *what* to hold and the guard says *when* a best response may be played. After a
 move, and at a wake-up that follows news, the station tells the coordinator in a status exactly

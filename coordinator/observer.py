@@ -198,10 +198,8 @@ class Observer(ABC):
         self.roster.expect(station, boot)
 
     def _join(self, known: Placement | None, placement: Placement, now: float) -> None:
-        station, restarted = (
-            placement.sender,
-            known is not None and known.started != placement.started,
-        )
+        station = placement.sender
+        restarted = known is not None and known.started != placement.started
         counted = 0 if known is None or restarted else known.moves
         self._count_unobserved(placement, placement.moves - counted)
         if restarted:

@@ -1,6 +1,6 @@
 """Running one scenario, on either clock.
 
-`engine.py` drives the stations and the observer in virtual time, `engines.py` adds
-requests and traces to it, and `fleet.py` over MQTT. Start
-with either. `outputs.py` gives both the same logs, narration and record.
+Start with `engine.py`, which drives the stations and the observer in virtual time, or with
+`fleet.py`, which does so over MQTT. `engines.py` adds requests and traces to the engine.
+`outputs.py` gives both clocks the same logs, narration and record.
 """

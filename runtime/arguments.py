@@ -19,7 +19,7 @@ from ..topologies.settings.spelling import setting_name, split_values, truth, va
 from .logs import LogOptions
 from .outputs import Outputs
 
-_OPTIONS = (*FaultChange.model_fields, "partition", "heal", "reset", *FleetChange.model_fields)
+_INJECTABLE = (*FaultChange.model_fields, "partition", "heal", "reset", *FleetChange.model_fields)
 
 
 def flag(name: str, value: object) -> bool:
@@ -153,8 +153,8 @@ def injection_from(options: Mapping[str, Any]) -> Injection:
     """Check the options. One that is None is not given."""
     options = {setting_name(name): plain(value) for name, value in options.items()}
     for name in options:
-        if name not in _OPTIONS:
-            raise InputError(f"`{name}` can't be injected.{suggest(name, _OPTIONS)}")
+        if name not in _INJECTABLE:
+            raise InputError(f"`{name}` can't be injected.{suggest(name, _INJECTABLE)}")
     faults = {name: options.get(name) for name in FaultChange.model_fields}
     cuts = options.get("partition")
     links = validate({}, faults | {"partition": cuts}, "inject").network
@@ -172,7 +172,7 @@ def injection_from(options: Mapping[str, Any]) -> Injection:
     )
     to_links = injection.faults.changes() or injection.partitions is not None or injection.reset
     if not (to_links or injection.changes_fleet):
-        *first, last = (f"--{name}" for name in _OPTIONS)
+        *first, last = (f"--{name}" for name in _INJECTABLE)
         raise InputError(f"Give {', '.join(first)} or {last}.")
     return injection
 

@@ -1,4 +1,5 @@
 """Many runs, and what they show: `sweep/`, `compare/`, `news/` and `paper/`.
 
-Each plans its `trials.py`, which `workers.py` runs side by side, and `statistics.py` sums up.
+Each hands its runs to `trials.py`, which plays them side by side with `workers.py`.
+`statistics.py` gives their means and intervals.
 """

@@ -1,5 +1,5 @@
 """Policies side by side on one scenario.
 
-Start with `runner.py`. It holds a `contest.py`, which `popularity.py` completes, or with requests
-`serving.py`. `result.py` holds and saves the figures.
+Start with `runner.py`. `contest.py` says how policies are measured: by `popularity.py`, or with
+requests by `serving.py`. `result.py` holds and saves the figures.
 """

@@ -75,10 +75,8 @@ class ServingContest(Contest):
         for setting in settings:
             play, scenario = partial(_run_fixed, name, budget), self._scenario
             if self.is_rule(name):
-                play, scenario = (
-                    partial(_run_rule, budget),
-                    self._lineup.playing(scenario, name, setting),
-                )
+                play = partial(_run_rule, budget)
+                scenario = self._lineup.playing(scenario, name, setting)
             trials |= {(setting, seed): Trial(play, scenario, {"seed": seed}) for seed in seeds}
         return self._trials.run(trials)
 

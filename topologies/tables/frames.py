@@ -80,7 +80,7 @@ def frames_named() -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        if _folder.cache_info().currsize:  # or no data frame has been stored
+        if _folder.cache_info().currsize:  # asking for the folder would create it
             folder = re.escape(_folder().name + os.sep) + r"\w{16}."
             error.args = (re.sub(folder, "", str(error)),)
         raise

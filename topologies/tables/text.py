@@ -196,8 +196,8 @@ def _guess_code_page(data: bytes) -> str:
 def _is_korean(text: str) -> bool:
     """Say whether text that was decoded as Korean really is Korean.
 
-    Chinese bytes decode as Korean too, but into arbitrary syllables. In real Korean over a quarter
-    of the syllables have no final consonant, which is true of far fewer arbitrary ones.
+    Chinese bytes decode as Korean too, but into arbitrary syllables. Far more real syllables than
+    arbitrary ones have no final consonant, so the text passes if over a quarter have none.
     """
     finals = [(ord(character) - 0xAC00) % 28 for character in text if "가" <= character <= "힣"]
     return 4 * finals.count(0) > len(finals)
