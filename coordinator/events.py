@@ -2,6 +2,7 @@
 
 Each is one line of events.jsonl, which docs/record.md describes. A field that has a default is
 left out of the line while it has that value, and so may be missing from a stored one.
+Listeners share an event, and must not change it. The classes aren't frozen only as that is slower.
 """
 
 import json
@@ -18,7 +19,7 @@ from .result import Label
 
 
 @with_config(ConfigDict(allow_inf_nan=False))
-@dataclass(frozen=True)
+@dataclass
 class Event:
     """At `t` on the run's clock. `hit` is the hit probability after it, or the recent hit ratio.
 
@@ -43,7 +44,7 @@ class Event:
 Listener = Callable[[Event], None]
 
 
-@dataclass(frozen=True)
+@dataclass
 class Joined(Event):
     """A station has connected, or connected again."""
 
@@ -52,7 +53,7 @@ class Joined(Event):
     files: list[Label]
 
 
-@dataclass(frozen=True)
+@dataclass
 class Moved(Event):
     """A station's placement has changed, and the hit probability with it by `gain`."""
 
@@ -63,7 +64,7 @@ class Moved(Event):
     harmful: bool
 
 
-@dataclass(frozen=True)
+@dataclass
 class Stale(Event):
     """A station's last move misjudged so many `neighbours`, on a view that was `age` too old."""
 
@@ -73,7 +74,7 @@ class Stale(Event):
     age: float
 
 
-@dataclass(frozen=True)
+@dataclass
 class Settled(Event):
     """A station has no better move on its neighbours' latest placements."""
 
@@ -81,7 +82,7 @@ class Settled(Event):
     station: str
 
 
-@dataclass(frozen=True)
+@dataclass
 class Left(Event):
     """A station is offline."""
 
@@ -89,7 +90,7 @@ class Left(Event):
     station: str
 
 
-@dataclass(frozen=True)
+@dataclass
 class Due(Event):
     """The scenario's `era`-th timed event has come. `faults` are those now in force, in words."""
 
@@ -99,7 +100,7 @@ class Due(Event):
     faults: dict[str, str] | None = None
 
 
-@dataclass(frozen=True)
+@dataclass
 class Injected(Event):
     """Someone has changed the `faults`, or made a `change` to the fleet `at` some time."""
 
@@ -110,7 +111,7 @@ class Injected(Event):
     at: float | None = None
 
 
-@dataclass(frozen=True)
+@dataclass
 class Oscillating(Event):
     """These stations keep undoing each other's moves of these files."""
 
@@ -120,7 +121,7 @@ class Oscillating(Event):
     suggestion: str
 
 
-@dataclass(frozen=True)
+@dataclass
 class Converged(Event):
     """The `live` stations are proved to be at an equilibrium, or else within `gap` of one."""
 
@@ -130,7 +131,7 @@ class Converged(Event):
     gap: float = 0.0
 
 
-@dataclass(frozen=True)
+@dataclass
 class Unsettled(Event):
     """The proof no longer holds."""
 
@@ -139,7 +140,7 @@ class Unsettled(Event):
     moves: int | None = None
 
 
-@dataclass(frozen=True)
+@dataclass
 class Stopped(Event):
     """A user's rule makes no more moves, though these stations could gain."""
 
@@ -147,7 +148,7 @@ class Stopped(Event):
     stations: list[str]
 
 
-@dataclass(frozen=True)
+@dataclass
 class StationTotals:
     """Each has an entry for every station, in the site list's order."""
 
@@ -158,7 +159,7 @@ class StationTotals:
     served: tuple[int, ...]
 
 
-@dataclass(frozen=True)
+@dataclass
 class Served(Event):
     """The running totals of the requests. `count` is None if the stream is endless."""
 
@@ -172,7 +173,7 @@ class Served(Event):
     stations: StationTotals
 
 
-@dataclass(frozen=True)
+@dataclass
 class Completed(Event):
     """The last request has been played."""
 

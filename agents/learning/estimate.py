@@ -101,7 +101,7 @@ class DemandEstimate:
         return brief + fc * c * dc**age + fd * d * dd**age + fe * e * de**age
 
     def _refit(self) -> None:
-        batch = np.array(self._batch, dtype=np.float64).reshape(_BATCH, -1)
+        batch = np.fromiter(self._batch, np.float64, len(self._batch)).reshape(_BATCH, -1)
         self._batch.clear()
         old, new = batch[:, 0].astype(np.intp), batch[:, 2].astype(np.intp)
         after = batch[:, 3:]

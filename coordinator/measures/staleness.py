@@ -50,7 +50,10 @@ class Staleness:
     def is_current(self, neighbours: Sequence[int], seen: tuple[int, ...]) -> bool:
         """Say whether a view has every neighbour's latest version."""
         latest = tuple(map(self._versions.__getitem__, neighbours))
-        return seen == latest or all(
+        if seen == latest:
+            return True
+        # Any two versions that say a station is dead agree, and there is seldom such a one.
+        return min(latest) < 0 and all(
             version == known or (version < 0 and known < 0)
             for version, known in zip(seen, latest, strict=True)
         )
