@@ -40,10 +40,14 @@ $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "cachefleet needs Python 3.11 or newer: try make PYTHON=python3.11")'
 	@echo "Making a virtual environment in $(VENV)."
 	@$(PYTHON) -m venv $(VENV) || { rm -rf $(VENV); exit 1; }
+	@# Python 3.11 puts a setuptools there that nothing uses.
+	@$(BIN)/python -m pip uninstall --quiet --quiet --yes setuptools
 
 $(VENV)/.run: pyproject.toml constraints.txt | $(BIN)/python
 	@echo "Installing cachefleet and its libraries into $(VENV). This happens once, and takes a minute or so."
 	@$(INSTALL) . && touch $@
+	@# pip has done its work, and its bytecode takes 8 MB.
+	@find $(VENV)/lib/*/site-packages/pip -name __pycache__ -prune -exec rm -r {} +
 
 $(VENV)/.test: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) '.[test,dask,formats]' && touch $@
