@@ -87,6 +87,7 @@ def test_requests_keep_their_times(zone):
         assert load_scenario(POSITIONS, requests=table).network.log.times.tolist() == [0, 1.5, 61]
 
 
+@pytest.mark.slow
 def test_a_record_replays_and_its_placements_start_a_run(tmp_path):
     users = {"x": [0, 450, 900], "y": [0, 0, 0], "weight": [1, 2, 3]}
     first = cachefleet.simulate(SITES, users=users, popularity=np.arange(9, 0, -1), out=tmp_path)

@@ -68,6 +68,7 @@ def test_an_unreachable_broker_gets_one_message_and_code_1(command):
     )
 
 
+@pytest.mark.slow
 def test_an_option_beats_the_environment_which_beats_the_file(call, monkeypatch, tmp_path):
     (tmp_path / "s.toml").write_text('[stations]\nlayout = "grid"\n[agents]\ncapacity = 1\n')
 
@@ -83,6 +84,7 @@ def test_an_option_beats_the_environment_which_beats_the_file(call, monkeypatch,
     assert "CACHEFLEET_CAPACITY is 'many'" in call("simulate")[2]
 
 
+@pytest.mark.slow
 def test_a_followed_log_tells_what_moved_and_why(call, tmp_path):
     (tmp_path / "two.csv").write_text("id,x,y\na,0,0\nb,0,0\n")
     words = ("simulate", tmp_path / "two.csv", "--rule", "rrbr", "--follow", "a")
@@ -96,6 +98,7 @@ def test_a_followed_log_tells_what_moved_and_why(call, tmp_path):
     assert (entries[2]["took"], entries[2]["because"]) == ([4, 5, 6], ["b"])
 
 
+@pytest.mark.slow
 def test_a_second_run_keeps_the_first_record_and_a_record_can_be_rerun(call, tmp_path):
     first = call("simulate", SMALL, "--json", "--out", tmp_path, "--delay", "exp:100ms")[1]
     again = call("simulate", tmp_path / "scenario" / "scenario.toml", "--json", "--out", tmp_path)[

@@ -11,6 +11,7 @@ MANUAL = Path(__file__).parents[2] / "docs" / "record.md"
 MOVE = {"t": 1.5, "event": "move", "station": "a", "files": [1], "gain": 0.1, "harmful": False}
 
 
+@pytest.mark.slow
 def test_every_kind_is_emitted_reads_back_the_same_and_is_in_the_manual(tmp_path):
     (tmp_path / "fixed.py").write_text(
         "import cachefleet\nclass RULE(cachefleet.Rule):\n    leading = True\n"

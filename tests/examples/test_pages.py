@@ -84,6 +84,7 @@ def test_the_commands_succeed(line):
     play(line)
 
 
+@pytest.mark.slow
 def test_the_example_data_is_read_in_full():
     result = simulate("examples/sites.csv", requests="examples/requests.csv", warm_up=0)
     names = [line.split(",")[0] for line in read("examples/sites.csv").splitlines()[1:]]

@@ -35,6 +35,7 @@ def test_random_order_has_the_known_mean_and_counts_its_messages():
     assert result.messages == sum(len(neighbours[scenario.index[name]]) for name in senders)
 
 
+@pytest.mark.slow
 def test_the_result_holds_on_geometry_that_shares_no_code_with_ours():
     scenario = reference("small-8")
     result = simulate(scenario)
@@ -95,6 +96,7 @@ def test_backoff_costs_nothing_without_delay():
     assert simulate(scenario, guard="backoff").converged_at == simulate(scenario).converged_at
 
 
+@pytest.mark.slow
 def test_lockstep_oscillates_even_without_delay():
     assert simulate(reference("small-8", clock="lockstep")).oscillation is not None
 

@@ -111,6 +111,7 @@ def test_outcomes_and_backhaul_follow_from_what_the_caches_held(rule, guard, hea
     assert (early.most_common(1)[0][0], late.most_common(1)[0][0]) == (0, 89)
 
 
+@pytest.mark.slow
 def test_no_station_hears_a_request_outside_its_coverage(tmp_path, heard):
     random = Random(0)
     points = [(random.uniform(-3000, 4000), random.uniform(-3000, 4000)) for _ in range(1500)]

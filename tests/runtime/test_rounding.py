@@ -15,6 +15,7 @@ def on_another_processor(seed):
     return scenario
 
 
+@pytest.mark.slow
 def test_greedy_gives_the_same_placements():
     first, *others = (greedy(on_another_processor(seed).game) for seed in range(3))
     assert others == [first, first]

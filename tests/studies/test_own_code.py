@@ -124,6 +124,7 @@ def test_compare_scores_a_stopped_rule_beside_ours():
     assert (mine.stopped, mine.not_converged, mine.converged_at) == (2, 2, None)
 
 
+@pytest.mark.slow
 def test_with_requests_a_rule_joins_the_defaults_and_a_rival_gets_its_parameter(capsys):
     options = "--requests zipf --request-count 200 --files 12 --seeds 1 --workers 1 --json"
     given = "--rule mine.py --param q=0.3 --param first=1"

@@ -19,6 +19,7 @@ def test_equal_values_give_exactly_that_value():
     assert interval([0.1] * 7) == Interval(0.1, 0.1, 0.1, 7)
 
 
+@pytest.mark.slow
 def test_intervals_cover_the_true_mean_as_often_as_they_claim():
     found = [interval(row, 0.9) for row in np.random.default_rng(0).normal(size=(2000, 4))]
     assert np.mean([each.low < 0 < each.high for each in found]) == pytest.approx(0.9, abs=0.02)

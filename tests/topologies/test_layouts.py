@@ -32,6 +32,7 @@ def test_a_random_layout_follows_its_seed_and_density(layout):
     assert 9_500 < one.x.max() <= 10_000
 
 
+@pytest.mark.slow
 def test_poisson_has_eight_neighbours_by_default_and_clusters_have_more():
     assert np.mean(neighbour_counts(generate("poisson", 5000, 50))) == pytest.approx(8, abs=0.3)
     assert np.mean(neighbour_counts(generate("clustered", 5000, 50))) > 12

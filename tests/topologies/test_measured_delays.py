@@ -73,6 +73,7 @@ def test_each_value_is_drawn_as_often_as_it_was_measured():
     assert set(drawn) == {1, 5} and drawn[5] / 20_000 == pytest.approx(0.25, abs=0.01)
 
 
+@pytest.mark.slow
 def test_a_long_file_keeps_its_mean_and_its_distribution():
     measured = np.sort(np.random.default_rng(1).pareto(1.5, 25_013))
     delay = parse_delay(save("delay_s\n" + "\n".join(map(str, measured))))

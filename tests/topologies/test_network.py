@@ -53,6 +53,7 @@ def test_a_service_area_needs_a_polygon(tmp_path):
             network(sites, area=save(tmp_path, content, "area"))
 
 
+@pytest.mark.slow
 def test_the_digest_changes_with_everything_that_matters(tmp_path):
     def digest(rows=SITES, **settings):
         for name in {"users", "area", "popularity"} & set(settings):

@@ -98,6 +98,7 @@ def test_robr_does_not_keep_fetching_between_equal_files():
     assert station.view.own.prefetched < 3000 * 0.02
 
 
+@pytest.mark.slow
 def test_online_beats_the_true_global_popularity_when_east_and_west_differ(tmp_path):
     points = [(x, y) for x in (0, 600, 3000, 3600) for y in (0, 600)]
     network = tmp_path / "stations.csv"

@@ -33,6 +33,7 @@ def rule_file(body, name="mine.py", base="Annealing", head=""):
     return name
 
 
+@pytest.mark.slow
 def test_the_examples_reach_an_equilibrium_and_their_parameters_count():
     scenario = load_scenario("town", rule=RULE, guard=str(GUARD), delay="1s")
     usual, calm = simulate(scenario), simulate(scenario, forget=0, param={"p": 0.1})
@@ -41,6 +42,7 @@ def test_the_examples_reach_an_equilibrium_and_their_parameters_count():
     assert simulate(TOWN, guard=GUARD, p=1).moves < simulate(TOWN, rule=RULE).moves
 
 
+@pytest.mark.slow
 def test_a_file_a_module_and_a_class_play_the_same_run():
     Path("pack").mkdir()
     Path("pack/__init__.py").touch()
@@ -88,6 +90,7 @@ def test_any_edit_changes_the_fingerprint_and_a_move_does_not():
     assert fingerprint(RULE) == fingerprint(RULE, forget=0.2) != fingerprint(RULE, forget=0.3)
 
 
+@pytest.mark.slow
 def test_a_scenario_file_or_a_record_never_loads_code(capsys):
     rule_file("    open('loaded', 'w').close()", base="Rule")
     for name in ("mine.py", "mine:Mine"):
@@ -211,6 +214,7 @@ def test_a_rule_that_keeps_leaving_an_equilibrium_is_not_called_converged():
     assert not result.converged and not result.stopped
 
 
+@pytest.mark.slow
 def test_a_rule_can_act_on_requests():
     class Latest(Rule):
         wakes = learns = False
@@ -226,6 +230,7 @@ def test_a_rule_can_act_on_requests():
         simulate(TOWN, rule=Latest)
 
 
+@pytest.mark.slow
 def test_a_compose_project_carries_the_code_and_names_it(capsys):
     assert main(["compose", "--rule", str(RULE), "--guard", str(GUARD), "--param", "p=0.5"]) == 0
     text = Path("fleet/docker-compose.yml").read_text()

@@ -92,6 +92,7 @@ def test_the_committed_files_are_what_the_generator_writes(name):
         assert (CHECKOUT / name).read_text() == written, fix
 
 
+@pytest.mark.slow
 def test_the_image_follows_the_code_and_the_launch_follows_the_whole_project(monkeypatch):
     def written(code, *words):
         files = {"a.py": code, "cli/compose/templates/requirements.txt": b""}
@@ -167,6 +168,7 @@ def test_the_project_carries_a_whole_package_that_can_write_the_same_project():
     assert sorted(contents("again").values()) == sorted(contents("fleet").values())
 
 
+@pytest.mark.slow
 def test_options_and_input_files_end_up_in_a_project_that_can_move(monkeypatch):
     monkeypatch.setenv("CACHEFLEET_GUARD", "lock")
     services = compose(awkward_sites(), "--radius", "400", "--delay", "exp:2s")
@@ -181,11 +183,13 @@ def test_options_and_input_files_end_up_in_a_project_that_can_move(monkeypatch):
         assert services[name]["environment"]["CACHEFLEET_SCENARIO"] == "/scenario/scenario.toml"
 
 
+@pytest.mark.slow
 def test_a_bundled_scenario_keeps_the_options_given_with_it():
     compose("town", "--capacity", "5")
     assert load_scenario("fleet/scenario/scenario.toml").game.capacities[0] == 5
 
 
+@pytest.mark.slow
 def test_awkward_ids_stay_text_and_get_distinct_services():
     stations = selections(compose(awkward_sites()), "CACHEFLEET_STATION")
     assert list(stations.values()) == [name.replace("$", "$$") for name in AWKWARD_IDS]
@@ -209,6 +213,7 @@ def test_compose_itself_accepts_the_file(words):
     assert "variable is not set" not in done.stderr
 
 
+@pytest.mark.slow
 def test_shards_replace_the_stations_services():
     services = compose("town", "--shards", "3")
     assert selections(services, "CACHEFLEET_SHARD") == {f"shard-{n}": f"{n}/3" for n in (1, 2, 3)}
@@ -243,6 +248,7 @@ def test_an_output_folder_that_is_a_file_is_refused(capsys):
     assert "can't be written" in refusal(capsys)
 
 
+@pytest.mark.slow
 def test_force_replaces_only_what_an_earlier_project_wrote(capsys):
     compose(awkward_sites(), "--acl")
     mine = [Path("fleet", name) for name in (".env", "scenario/notes.txt")]
@@ -291,6 +297,7 @@ def test_passwords_are_random_private_and_nowhere_else(capsys, umask):
         assert hashlib.pbkdf2_hmac("sha512", password, salt, int(rounds)) == base64.b64decode(key)
 
 
+@pytest.mark.slow
 def test_each_login_writes_its_own_stations_topics_and_no_others():
     users = list(selections(compose(awkward_sites(), "--acl"), "CACHEFLEET_STATION"))
     may, topics = read_acl(), Topics("any/run")

@@ -20,6 +20,7 @@ def test_only_a_rise_beyond_rounding_is_progress(rise, oscillating):
     assert watch.oscillating == oscillating
 
 
+@pytest.mark.slow
 def test_a_ledger_that_drifts_upwards_does_not_grow():
     hit_tracker = HitTracker(load_scenario("town").game, 0.0)
     tracemalloc.start()

@@ -5,6 +5,7 @@ from cachefleet.coordinator.views.figure_style import new_figure, save
 BROKEN_MATHTEXT = r"$\frac{$ 站"
 
 
+@pytest.mark.slow
 def test_users_text_is_not_parsed_as_mathtext(tmp_path):
     figure, (axes,) = new_figure()
     axes.plot([BROKEN_MATHTEXT, r"$\nonsense$"], [1, 2], label=BROKEN_MATHTEXT)

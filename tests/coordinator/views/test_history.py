@@ -61,6 +61,7 @@ def test_memory_stays_flat_however_long_the_fleet_oscillates():
     assert size() < 1.1 * early
 
 
+@pytest.mark.slow
 def test_a_fault_is_not_lost_among_other_marks():
     history = history_for(load_scenario("town", partition=["s01,s02@10s-900s"]), bound=False)
     oscillate(history, 0, 2000, Random(0))

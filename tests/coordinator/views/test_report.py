@@ -36,6 +36,7 @@ def last_frame(record):
     return [*pages.fleets_in(replay(StoredRun(record), bound=False).page)][-1]
 
 
+@pytest.mark.slow
 def test_a_record_of_format_1_opens(record, capsys):
     assert main(["report", str(record)]) == 0
     assert "village: Converged" in capsys.readouterr().out
@@ -73,6 +74,7 @@ def test_every_frame_is_right_through_a_failure_and_a_popularity_shift(record):
         assert frame["verdict"]["kind"] != "converged" or frame["t"] == frames[-1]["t"]
 
 
+@pytest.mark.slow
 def test_a_station_shown_as_settled_has_no_better_move(tmp_path):
     scenario = load_scenario("town", delay="exp:700ms", events=[{"at": 4, "fail": "s02"}])
     simulate(scenario, out=tmp_path)
@@ -185,6 +187,7 @@ def test_several_runs_are_told_apart_and_exported(tmp_path, monkeypatch):
     assert all(label in (tmp_path / "report-hit.svg").read_text() for label in labels)
 
 
+@pytest.mark.slow
 def test_the_plots_show_the_record_with_units(record):
     (run,) = replay_all([StoredRun(record)])
     axes = plot_hit([run.page]).axes[0]

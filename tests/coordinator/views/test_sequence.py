@@ -39,6 +39,7 @@ def test_moves_cross_when_they_are_less_than_the_delay_apart(run):
     assert all(arrow.t - arrow.sent == pytest.approx(1, abs=1e-5) for arrow in trace["arrows"])
 
 
+@pytest.mark.slow
 def test_no_moves_cross_under_the_lock_even_with_loss(tmp_path):
     trace = excerpt.excerpt_of(traced(tmp_path, "--guard=lock", "--loss=0.3"))
     assert trace["crossings"] == []

@@ -104,6 +104,7 @@ def test_extreme_popularity(files, exponent):
     assert found <= cheap_upper_bound(game) <= min(1.05 * found, 1)
 
 
+@pytest.mark.slow
 def test_many_blocks_give_what_one_does(monkeypatch):
     game = reference_game("sparse-30")
     whole = cheap_upper_bound(game)

@@ -70,6 +70,7 @@ def test_one_cache_agrees_with_ches_approximation(files, exponent, capacity):
     )
 
 
+@pytest.mark.slow
 def test_one_cache_of_unequal_files_agrees_with_ches_approximation():
     game = with_log_normal_sizes(Game(ALONE, Catalogue.zipf(2000, 1), [200]), 0.5)
     assert lru_hit_probability(game, "lru") == pytest.approx(che(game.catalogue, 200), abs=0.005)

@@ -141,6 +141,7 @@ def test_the_table_and_files_say_how_rivals_were_set(tmp_path, capsys):
     assert found.save(tmp_path / "out") is None
 
 
+@pytest.mark.slow
 def test_a_narrow_terminal_gets_every_figure_whole(monkeypatch, capsys, tmp_path):
     monkeypatch.setattr("sys.stdout.isatty", lambda: True)
     monkeypatch.setattr("cachefleet.studies.compare.result.Comparison.save", lambda *_: None)

@@ -70,6 +70,7 @@ def test_an_option_that_only_one_varied_rule_uses_is_pointed_out():
     assert "some rows: --ssa-p has no effect under the rule robr" in said
 
 
+@pytest.mark.slow
 def test_a_narrower_sweep_keeps_every_row_and_says_what_it_reused(tmp_path):
     told({"capacity": [1, 2, 3]}, 3, tmp_path)
     before = [table(tmp_path / name) for name in ("runs.csv", "summary.csv")]

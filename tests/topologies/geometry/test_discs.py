@@ -133,6 +133,7 @@ def test_radii_of_every_size_match_sampled_points():
     assert_alike(shares_by_group(regions), expected, 0.004)
 
 
+@pytest.mark.slow
 def test_batch_sizes_do_not_change_the_result(monkeypatch):
     sites = generate("clustered", 300, 700)
     whole = areas_of(cover(sites))

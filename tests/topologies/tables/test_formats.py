@@ -216,6 +216,7 @@ def test_double_colons_part_ratings(tmp_path):
     assert catalogue.weights == pytest.approx([2 / 3, 1 / 3])
 
 
+@pytest.mark.slow
 def test_real_ratings():
     path = real_data("movietweetings.dat")
     films = {line.split("::")[1] for line in path.read_text().splitlines()}
