@@ -59,13 +59,20 @@ def moment(text: str, order: str) -> tuple[float, bool]:
 def in_iso_form(text: str) -> str:
     """Rewrite a web server's time, such as `01/Mar/2024:10:00:01 -0400`. Other text stays."""
     found = _CLOCK.search(text)
-    if found is None or not found[3] or not text[3:6].isalpha() or found.end() < len(text):
+    if found is None or not text[3:6].isalpha() or found.end() < len(text):
         return text
-    day = _midnight(f"{text[: found.start()]} {text[found.end() :]}".lower(), ORDERS[0])
-    if math.isnan(day):
+    hour, minute, second, _, _, sign, hours, minutes = found.groups()
+    if not second or not (day := _iso_day(text[: found.start()])):
         return text
-    offset = f"{found[6]}{found[7]}:{found[8] or '00'}" if found[6] else ""
-    return f"{(_EPOCH + day * _MICROSECOND).date()}T{found[1]}:{found[2]}:{found[3]}{offset}"
+    offset = f"{sign}{hours}:{minutes or '00'}" if sign else ""
+    return f"{day}T{hour}:{minute}:{second}{offset}"
+
+
+@lru_cache(maxsize=4096)
+def _iso_day(text: str) -> str:
+    """Return a date as `2024-03-01`, or nothing if unread. A log asks for it on every line."""
+    day = _midnight(f"{text} ".lower(), ORDERS[0])
+    return "" if math.isnan(day) else str((_EPOCH + day * _MICROSECOND).date())
 
 
 def time_of_day(text: str) -> float:
