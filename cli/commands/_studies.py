@@ -76,7 +76,7 @@ def with_interval(record: object, measure: str, style: str = ".4f") -> tuple[str
 
 def fits(table: Table) -> bool:
     """Say whether a table can be shown without folding its figures."""
-    console = _console()
+    console = new_console()
     return (
         console.measure(table, options=console.options.update_width(10_000)).maximum
         <= console.width
@@ -85,7 +85,7 @@ def fits(table: Table) -> bool:
 
 def show(title: str, tables: Iterable[Table], footnotes: Iterable[str]) -> None:
     """Print a study for people."""
-    console = _console()
+    console = new_console()
     console.print(Text(printable(title)))
     for table in tables:
         console.print()
@@ -94,5 +94,6 @@ def show(title: str, tables: Iterable[Table], footnotes: Iterable[str]) -> None:
         console.print(Text(f"\n{lines}"))
 
 
-def _console() -> Console:
+def new_console() -> Console:
+    """Return a console that folds no table which goes to a file or a pipe."""
     return Console(width=None if sys.stdout.isatty() else 200, highlight=False)

@@ -10,7 +10,6 @@ import signal
 import sys
 from pathlib import Path
 
-from rich.console import Console
 from rich.table import Column, Table
 from rich.text import Text
 
@@ -34,7 +33,7 @@ from ..options import (
     scenario_from,
     settings_from,
 )
-from ._studies import add_plots
+from ._studies import add_plots, new_console
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -123,4 +122,4 @@ def _print_table(done: Sweep) -> None:
     table = Table(*(Column(each, overflow="fold") for each in headings), box=None, pad_edge=False)
     for line in lines:
         table.add_row(*map(Text, line))
-    Console(width=None if sys.stdout.isatty() else 200).print(table)
+    new_console().print(table)

@@ -26,8 +26,8 @@ class Section(BaseModel):
         kinds: tuple[object, ...] = (annotation, *get_args(annotation))
         if isinstance(value, bool) and bool not in kinds:
             raise ValueError("this takes a value, not true or false")
-        if isinstance(value, str) and bool in kinds and truth(value) is not None:
-            return truth(value)
+        if isinstance(value, str) and bool in kinds and (answer := truth(value)) is not None:
+            return answer
         if isinstance(value, str) and any(get_origin(kind) is Literal for kind in kinds):
             return value.strip().lower()
         return value
