@@ -15,6 +15,7 @@ import shutil
 import sys
 from pathlib import Path
 
+import mqtt_cases
 from cases import CASES, write_inputs
 
 import cachefleet
@@ -61,7 +62,7 @@ def report_data(page):
 def main(out, pattern):
     assert Path(cachefleet.__file__).is_relative_to(out.parent), "another copy is on the path"
     failed = []
-    for name, case in CASES.items():
+    for name, case in (CASES | mqtt_cases.CASES).items():
         if re.search(pattern, name):
             process = multiprocessing.get_context("fork").Process(
                 None, play, args=(case, out / name)
