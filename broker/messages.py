@@ -26,6 +26,7 @@ _Local = Annotated[int, Field(exclude=True)]
 _Count = Annotated[int, Field(ge=0, lt=2**53)]
 _Version = Annotated[int, Field(gt=1, lt=2**53)]
 _Time = Annotated[float, Field(ge=0, lt=1e11)]
+_Size = Annotated[float, Field(ge=0)]
 _Rank = Annotated[
     int,
     Field(ge=1),
@@ -151,11 +152,17 @@ class Requests:
 @_WIRE
 @dataclass(slots=True, kw_only=True)
 class Score:
-    """Covered requests, how many of them hit, and the files that came over the backhaul."""
+    """Covered requests, how many of them hit, and the files that came over the backhaul.
+
+    `size` adds up the sizes of the requested files, and `hit_size` of those that hit. Both stay 0
+    if some requests weren't weighed, as release 0.2.0 weighs none.
+    """
 
     requests: _Count = 0
     hits: _Count = 0
     fetches: _Count = 0
+    size: _Size = 0.0
+    hit_size: _Size = 0.0
 
 
 @_WIRE

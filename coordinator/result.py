@@ -107,6 +107,17 @@ class Result(_Record):
             of_score=lambda score: score.fetches / score.requests,
         ),
     ] = None
+    byte_hit_ratio: Annotated[
+        _Real,
+        Measure(
+            "byte hit ratio",
+            _SERVING,
+            Shown.EVERYWHERE,
+            remark="of the requested bytes hit",
+            # The two sums round apart, which could put their ratio a hair above 1.
+            of_score=lambda score: min(1.0, score.hit_size / score.size) if score.size else None,
+        ),
+    ] = None
     uncovered_requests: Annotated[_Whole, _count("uncovered requests", _SERVING)] = None
     hits_served: dict[str, int] | None = None
     converged_at: Annotated[

@@ -23,6 +23,7 @@ class Radio:
         """None for a station that is not live."""
         self._latest: list[Placement | None] = [None] * stations
         self._overall, self._at_warm_up = Score(), Score()
+        self._weighs = True
         self._heard, self._hits, self._served = ([0] * stations for _ in range(3))
 
     @property
@@ -64,6 +65,10 @@ class Radio:
         overall.requests += 1
         overall.hits += hit
         overall.fetches += not hit
+        if self._weighs:
+            size = 1.0 if self.stream.sizes is None else self.stream.sizes.item(file)
+            overall.size += size
+            overall.hit_size += size * hit
         if not live:
             return []
         able = holders or live
@@ -103,6 +108,8 @@ class Radio:
         )
         self._heard, self._hits = list(totals.heard), list(totals.hits)
         self._served = list(totals.served)
+        # Sizes for only a part of the requests would give a wrong ratio.
+        self._weighs = bool(totals.overall.size) or not totals.overall.requests
 
 
 def _minus(whole: Score, part: Score) -> Score:
@@ -110,4 +117,6 @@ def _minus(whole: Score, part: Score) -> Score:
         requests=whole.requests - part.requests,
         hits=whole.hits - part.hits,
         fetches=whole.fetches - part.fetches,
+        size=whole.size - part.size,
+        hit_size=whole.hit_size - part.hit_size,
     )

@@ -47,6 +47,7 @@ def test_a_released_record_with_requests_gives_its_own_figures():
     assert last.verdict["title"] == "Completed"
     scored = last.traffic["scored"]
     assert (scored["hit"], scored["backhaul"]) == (stored["hit_ratio"], stored["backhaul"])
+    assert scored["byte_hit_ratio"] is None
 
 
 def test_results_that_were_pickled_before_a_measure_existed_still_work():
@@ -75,6 +76,14 @@ def test_a_released_sweep_with_requests_resumes(tmp_path):
     done = sweep("town", "rule=online,multi-lru-one", seeds=3, out=tmp_path, **settings)
     assert (done.reused, len(done.runs)) == (4, 6)
     assert not (tmp_path / "earlier").exists()
+    assert [row["byte_hit_ratio"] is None for row in done.runs] == [True, True, False] * 2
+    assert {row["n"] for row in done.summary if row["measure"] == "byte_hit_ratio"} == {1}
+    assert "`byte_hit_ratio` is missing from 4 runs" in " ".join(done.warnings)
+    assert done._repr_html_().count("(n=1)") == 2
+    assert "Only some runs have a byte hit ratio." in done.plot().get_supxlabel()
+    # The folder's tables still hold those rows, whichever are asked for.
+    other = sweep("town", "rule=multi-lru-all", seeds=1, out=tmp_path, **settings)
+    assert "`byte_hit_ratio` is missing from 4 runs" in " ".join(other.warnings)
 
 
 @pytest.mark.parametrize(

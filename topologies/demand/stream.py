@@ -31,6 +31,8 @@ class RequestStream:
         self.count = None if unlimited else demand.count
         self.warm_up = math.floor(settings.warm_up * (self.count or 0) + 1e-9)
         self.time_of = demand.time_of
+        self.sizes = demand.catalogue.sizes
+        """Each file's size, or None if all are alike."""
         seed = demand.settings.run.seed
         self._seed = [abs(seed) % 2**32, abs(seed) >> 32 & 2**32 - 1, int(seed < 0)]
         self._regions = regions

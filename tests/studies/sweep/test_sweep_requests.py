@@ -56,5 +56,8 @@ def test_the_table_shows_what_was_measured(tmp_path, capsys):
     words = ["sweep", "--requests", "shot-noise", "--request-count", "200", "--seeds", "1"]
     assert main([*words, "--vary", "rule=online,sieve-lazy", "--out", str(tmp_path)]) == 0
     heading, first, *_ = capsys.readouterr().out.splitlines()
-    assert " ".join(heading.split()) == "rule completed hit ratio backhaul moves messages"
+    assert (
+        " ".join(heading.split())
+        == "rule completed hit ratio backhaul byte hit ratio moves messages"
+    )
     assert first.split()[:2] == ["online", "1/1"]
