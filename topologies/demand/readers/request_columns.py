@@ -17,12 +17,18 @@ from .vocabulary import (
     ATTRIBUTES,
     COUNT,
     ID,
+    LOG_CLIENT,
     LOG_DURATIONS,
     LOG_FILE,
+    LOG_FORWARDED,
+    LOG_HOST,
+    LOG_SERVER_WORDS,
     LOG_TIME,
     LOG_TIME_WORDS,
     LOG_USER,
+    NO_USER,
     SIZE,
+    distinct,
     file_column,
     repeats,
 )
@@ -30,8 +36,14 @@ from .vocabulary import (
 ROLES = ("time", "file", "user", "size", *POSITION_ROLES, "id", "dates")
 OPTION = "--request-columns"
 
+_ANY_USER = (*LOG_USER, *LOG_CLIENT, *LOG_FORWARDED, *LOG_HOST)
 _LOG_LINE = re.compile(r"\d\d:\d\d:\d\d\S*\s+\S+\s")
 _ADDRESS = re.compile(r"(?:[A-Z]+ )?(?:/|\w+://)")
+_CLIENT = re.compile(
+    r'(?:\[")?(?:(\d+(?:\.\d+){3})(?::\d+)?|\[([\da-f:.]+)\]:\d+|([\da-f]*:[\da-f]*:[\da-f:.]+))'
+    r'(?:[,"].*)?',
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True)
@@ -59,7 +71,7 @@ def header_score(row: Sequence[str]) -> int:
     score = popularity_columns.header_score(row)
     if score or len(row) > 2000:
         return score
-    return 2 * (sum(bool(matches(row, kind)) for kind in (LOG_FILE, LOG_TIME, LOG_USER)) > 1)
+    return 2 * (sum(bool(matches(row, kind)) for kind in (LOG_FILE, LOG_TIME, _ANY_USER)) > 1)
 
 
 def name_them(table: Table) -> str:
@@ -88,9 +100,7 @@ def find_columns(table: Table, columns: Columns, prefer_metres: bool) -> LogColu
     place = _place(table, columns, prefer_metres)
     taken = [*named, *(place.columns if place else ())]
     size = columns.find_numbers(table, "size", SIZE, SIZES)
-    user = columns.find(
-        table, "user", LOG_USER, suits=lambda c: c not in taken and _filled(table, c)
-    )
+    user = columns.find(table, "user") if "user" in columns.given else _user(table, taken)
     times = _times(table, columns, [*taken, size, user])
     taken += [size, user, *times]
     file = _file(table, columns, taken)
@@ -109,6 +119,45 @@ def find_columns(table: Table, columns: Columns, prefer_metres: bool) -> LogColu
 
 def _filled(table: Table, column: int) -> bool:
     return bool(table.stated(column))
+
+
+def _user(table: Table, taken: Sequence[int | None]) -> int | None:
+    """Return the column that best tells the clients apart, and never one that names servers."""
+
+    def called(usual: Sequence[str]) -> list[int]:
+        found = matches(table.header, usual) if table.has_header else []
+        return [c for c in found if c not in taken and _filled(table, c) and _is_client(table, c)]
+
+    def mostly_known(column: int) -> bool:
+        known = [cell for cell in table.stated(column) if cell.lower() not in NO_USER]
+        return 2 * len(known) > len(table.sample)
+
+    forwarded = called(LOG_FORWARDED)
+    clients = called(LOG_USER) + called(LOG_CLIENT) + forwarded
+    user = next(filter(mostly_known, clients), next(iter(clients + called(LOG_HOST)), None))
+    if user is not None and len({client_address(cell) for cell in table.stated(user)}) == 1:
+        # Behind a proxy, every connection comes from the proxy.
+        return next((c for c in forwarded if mostly_known(c) and distinct(table, c) > 1), user)
+    return user
+
+
+def _is_client(table: Table, column: int) -> bool:
+    """Rule out such columns as `upstream.ip`, `request.host` and a client's bare port."""
+    parent, _, name = table.header[column].rpartition(".")
+    around, first = set(words(parent)), table.stated(column)[0]
+    if key(name) in LOG_HOST and around & {"request", "req", "headers", "http", "url"}:
+        return False
+    if key(name) in ("host", "ip", "ipaddress") and around & LOG_SERVER_WORDS:
+        return False
+    if matches([table.header[column]], LOG_CLIENT):
+        return not (_ADDRESS.match(first) or (key(name).endswith("port") and ":" not in first))
+    return True
+
+
+def client_address(cell: str) -> str:
+    """Return an IP address without its port or the proxies listed after it. Other text stays."""
+    found = _CLIENT.fullmatch(cell)
+    return found[1] or found[2] or found[3] if found else cell
 
 
 def _place(table: Table, columns: Columns, prefer_metres: bool) -> Source | None:
@@ -138,7 +187,7 @@ def _file(table: Table, columns: Columns, taken: Sequence[int | None]) -> int:
     file = file_column(table, columns, "file", LOG_FILE, suits)
     if file is None and "file" not in columns.given:
         free = [c for c in free if key(table.header[c]) not in (*ATTRIBUTES, *COUNT)]
-        free = [c for c in free if not matches([table.header[c]], LOG_USER + LOG_TIME)]
+        free = [c for c in free if not matches([table.header[c]], _ANY_USER + LOG_TIME)]
         # Whole lines of an unknown format would each pass for a file.
         free = [c for c in free if not any(map(_LOG_LINE.search, table.stated(c)))]
         paths = [c for c in free if all(map(_ADDRESS.match, table.stated(c)))]

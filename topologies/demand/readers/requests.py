@@ -29,6 +29,7 @@ from .request_columns import (
     OPTION,
     ROLES,
     LogColumns,
+    client_address,
     date_order,
     find_columns,
     header_score,
@@ -168,6 +169,9 @@ def _users(rows: Rows, column: int | None, named: bool, located: bool, strict: b
         return None
     name, cells = rows.table.header[column], rows.cells[column]
     labels, blank = as_names(cells), is_blank(cells)
+    if not named and any(client_address(cell) != cell for cell in rows.table.sampled(column)):
+        rows.note(f"{name} is read without ports and proxies ({OPTION} user={name} keeps them)")
+        labels = list(map(client_address, labels))
     if blank.all() or (not named and len(set(labels)) == 1):
         if not located:
             keep = "" if blank.all() else f"; {OPTION} user={name} puts them all at one point"

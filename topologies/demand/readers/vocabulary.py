@@ -45,13 +45,29 @@ LOG_FILE = (*NAME[1:], *ID[:-1], *BLOCK, *names("cs_uri_stem request_url name id
 LOG_TIME = (*TIME, *names("t unix_time epoch event_time time_local arrival arrival_time when"))
 LOG_TIME_WORDS = {*TIME, *names("at created heure uhrzeit hora")}
 LOG_DURATIONS = set(names("request_time"))
-# `host` is the client in old logs and the server in new ones, so every other name beats it.
 LOG_USER = names(
     "user_id user uid user_name client_id client subscriber subscriber_id customer customer_id "
     "viewer viewer_id visitor visitor_id device_id ue ue_id imsi client_ip c_ip remote_addr "
     "remote_ip remote_host src_ip source_ip ip ip_address session_id session utilisateur benutzer "
-    "nutzer usuario utente пользователь 用户 host"
+    "nutzer usuario utente пользователь 用户"
 )
+LOG_FORWARDED = names(
+    "x_forwarded_for http_x_forwarded_for request_x_forwarded_for forwarded_for xff x_real_ip "
+    "http_x_real_ip real_ip true_client_ip cf_connecting_ip"
+)
+# A load balancer's `client:port` holds the address too.
+LOG_CLIENT = names(
+    "client_host client_host_name client_ip_address client_addr client_address remote_address "
+    "remote_ip_address downstream_remote_address downstream_direct_remote_address peer_ip "
+    "peer_addr peer_address src_addr source_addr source_address source_ip_address caller_ip "
+    "caller_ip_address user_ip visitor_ip viewer_ip requester_ip cli_ip client_ip_port client_port"
+)
+# `host` is the client in old logs and the server in new ones, so every other name beats it.
+LOG_HOST = names("host")
+LOG_SERVER_WORDS = set(
+    names("server service upstream backend origin target destination dest dst host vhost local")
+)
+NO_USER = set(names("anonymous anon guest unknown undefined nobody unauthenticated"))
 
 
 def distinct(table: Table, column: int) -> int:
