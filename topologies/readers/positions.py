@@ -76,6 +76,8 @@ def find_source(table: Table, columns: Columns, prefer_metres: bool) -> Source:
     geometry = next(filter(readable, shaped), shaped[0]) if shaped[1:] else next(iter(shaped), None)
     if "geometry" in columns.given:
         geometry = columns.find(table, "geometry")
+    elif table.geometry is not None:
+        geometry = table.geometry
     if named := _named_source(table, columns, geometry):
         return replace(named, geometry_named="geometry" in columns.given)
     if geometry is not None and table.kind == GEOJSON:

@@ -10,6 +10,7 @@ import numpy as np
 from ...game.arrays import Floats
 from ...game.errors import InputError
 from ..tables.columns import key, words
+from ..tables.dates import SECOND, duration
 from ..tables.findings import Doubt, Findings, quoted
 from ..tables.formats.contents import contents_of
 from ..tables.formats.opening import open_table
@@ -95,7 +96,7 @@ def _column(table: Table, wanted: str, name: str) -> int:
 
 def _seconds(table: Table, column: int, unit: str | None, named: str) -> Floats:
     title = table.header[column]
-    stated = _unit(title)
+    stated = table.time_units.get(column) or _unit(title)
     if unit and stated and _UNITS[unit] != _UNITS[stated]:
         raise InputError(f"{table.path}: {title} is in {stated}; leave out #{unit}")
     unit = unit or stated
@@ -106,6 +107,8 @@ def _seconds(table: Table, column: int, unit: str | None, named: str) -> Floats:
     cells = rows.cells[column]
     answered = ~is_blank(cells) & np.array([c.lower() not in _LOST for c in cells.tolist()])
     seconds = numbers(rows, column, _UNITS, _UNITS[unit] if unit else np.nan)
+    for row in np.flatnonzero(answered & np.isnan(seconds)).tolist():
+        seconds[row] = duration(cells[row]) / SECOND
     # A delay has nowhere to show a warning, so this guess of the table reader's is refused.
     if Doubt.THOUSANDS_COMMA in rows.findings.doubts:
         raise InputError(

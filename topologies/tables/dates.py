@@ -30,6 +30,9 @@ _CLOCK = re.compile(
     r"(?<!\d)(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))?(?![\d:.])\s*(?:([ap])\.?m\.?)?"
     rf"\s*(?:({'|'.join(_ZONES)})\b)?\s*(?:([-+])(\d\d?):?(\d\d)?(?!\d)(?: [a-z]{{3,4}}$)?)?"
 )
+_DURATION = re.compile(r"(?:(-?\d{1,9}) days?,? \+?)?(\d{1,9}):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
+# A spreadsheet keeps a time with no date on its day zero.
+_DAY_ZERO = re.compile(r"^(1899-12-3[01]|1904-01-01)[ T]")
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(?:st|nd|rd|th)\b|(?<=\d)t$")
 _MONTH_ALONE = re.compile(r"(?:(\d{4})\W*)?([A-Za-z]{3,9})\W*(\d{4}|\d\d)?")
 _COMPACT = re.compile(r"((?:19|20)\d\d)(0[1-9]|1[0-2])([0-2]\d|3[01])(?:[t_ ]?((?:\d\d){1,3}))?")
@@ -77,9 +80,17 @@ def _iso_day(text: str) -> str:
 
 def time_of_day(text: str) -> float:
     """Return the time since midnight, or NaN unless the text is a time with no date."""
-    # A spreadsheet keeps such a time on its day zero.
-    found = _CLOCK.fullmatch(re.sub(r"^(1899-12-3[01]|1904-01-01)[ T]", "", text[:80]).lower())
+    found = _CLOCK.fullmatch(_DAY_ZERO.sub("", text[:80]).lower())
     return math.nan if found is None else _since_midnight(found)
+
+
+def duration(text: str) -> float:
+    """Return the length of `0:00:01.5`, `26:00:00` or `1 day, 2:00:00`; or NaN."""
+    found = _DURATION.fullmatch(_DAY_ZERO.sub("", text[:80]))
+    if found is None:
+        return math.nan
+    days, hours, minutes, seconds = (float(part.replace(",", ".")) for part in found.groups("0"))
+    return days * DAY + (3600 * hours + 60 * minutes + seconds) * SECOND
 
 
 def is_date(text: str) -> bool:

@@ -21,10 +21,14 @@ from typing import Any
 import numpy as np
 
 from ...game.errors import InputError
+from .formats.json_tables import GEOJSON
 from .table import Table
 
-MARK = "# A table from Python. The next line is its header.\n"
-"""Spares the table, and a record's copy of it, every guess about separators, titles and headers."""
+MARK = "# A table from Python. The next line is its header."
+"""Spares the table, and a record's copy of it, every guess about separators, titles and headers.
+
+What the cells can't say follows it on the same line, as JSON.
+"""
 METRES = ["x (m)", "y (m)"]
 """The header that an array of positions gets."""
 
@@ -56,7 +60,8 @@ def stored_frame(value: object, setting: str) -> Path:
             f"frame, a dict of columns or {_FORMS[setting]}."
         ) from None
     text = io.StringIO()
-    text.write(MARK)
+    about = _about(value, columns)
+    text.write(f"{MARK} {json.dumps(about)}\n" if about else f"{MARK}\n")
     writer = csv.writer(text)
     writer.writerow(name for name, _ in columns)
     writer.writerows(zip(*(_cells(values) for _, values in columns), strict=True))
@@ -88,9 +93,18 @@ def frames_named() -> Iterator[None]:
 
 def frame_table(path: Path, lines: Iterator[str]) -> Table:
     """Open text that starts with MARK."""
-    next(lines)
-    rows = csv.reader(lines)
-    return Table(path, "data", next(rows, []), enumerate(rows, 1), unit="row")
+    written, rows = next(lines).removeprefix(MARK).strip(), csv.reader(lines)
+    table = Table(path, "data", header := next(rows, []), enumerate(rows, 1), unit="row")
+    try:
+        about = json.loads(written or "{}")
+        table.time_units = {header.index(name): "s" for name in about.get("durations", ())}
+        table.geometry = header.index(about["geometry"]) if "geometry" in about else None
+    except (ValueError, TypeError, AttributeError):
+        raise InputError(f"{path}: its first line doesn't fit its header; remove it") from None
+    if "crs" in about:
+        table.kind, table.crs = GEOJSON, str(about["crs"])
+        table.notes.append("converted from a GeoDataFrame")
+    return table
 
 
 @cache
@@ -98,9 +112,23 @@ def _folder() -> "TemporaryDirectory[str]":
     return TemporaryDirectory(prefix=_PREFIX, ignore_cleanup_errors=True)
 
 
+def _about(value: Any, columns: Columns) -> dict[str, object]:
+    """Return the columns of durations, and a GeoDataFrame's active geometry and its system."""
+    about: dict[str, object] = {}
+    if durations := [name for name, values in columns if _holds_durations(values)]:
+        about["durations"] = durations
+    if hasattr(value, "set_geometry") and hasattr(value, "crs"):
+        about["geometry"] = str(value.geometry.name)
+        if value.crs is not None:
+            about["crs"] = value.crs.to_string()
+    return about
+
+
+def _holds_durations(values: list[Any]) -> bool:
+    return isinstance(next(filter(_cell, values), None), timedelta | np.timedelta64)
+
+
 def _columns(value: Any, setting: str) -> Columns:
-    if getattr(value, "crs", None) is not None and hasattr(value, "to_crs"):
-        value = value.to_crs("EPSG:4326")  # GeoPandas knows its system, and WKT would forget it
     if hasattr(value, "to_pydict"):  # Arrow
         value = value.to_pydict()
     if isinstance(value, Mapping):
@@ -137,7 +165,8 @@ def _of_mapping_items(pairs: list[tuple[Any, Any]]) -> Columns:
 
 
 def _of_frame(frame: Any, setting: str) -> Columns:
-    columns = [(str(name), _listed(column)) for name, column in frame.items()]
+    crs = frame.crs if hasattr(frame, "set_geometry") and hasattr(frame, "crs") else None
+    columns = [(str(name), _listed(_in_system(column, crs))) for name, column in frame.items()]
     if [name for name, _ in columns] == ["0", "1"] and setting in ("file", "users"):
         columns = [(METRES[0], columns[0][1]), (METRES[1], columns[1][1])]  # made from a bare array
     for level, name in enumerate(getattr(getattr(frame, "index", None), "names", ())):
@@ -148,6 +177,12 @@ def _of_frame(frame: Any, setting: str) -> Columns:
         if (title := usual if name is None else str(name)) not in dict(columns):
             columns.insert(level, (title, _listed(labels)))
     return columns
+
+
+def _in_system(column: Any, crs: Any) -> Any:
+    """Convert a further column of shapes to the frame's system, as a table has only one."""
+    differs = crs is not None and hasattr(column, "to_crs") and column.crs not in (None, crs)
+    return column.to_crs(crs) if differs else column
 
 
 def _names_counts(series: Any) -> bool:

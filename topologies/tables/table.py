@@ -85,6 +85,10 @@ class Table:
     """The decimal mark, if the user has named it."""
     unit: str = "line"
     crs: str | None = None
+    geometry: int | None = None
+    """The column that a GeoDataFrame says is its geometry."""
+    time_units: dict[int, str] = field(default_factory=dict)
+    """The unit of each column whose type is a duration. It beats any that the header names."""
     least_rows: int = 0
     """A lower bound that is known before the rows are read."""
     is_log: bool = False

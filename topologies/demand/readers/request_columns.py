@@ -12,13 +12,14 @@ from ...tables.findings import some
 from ...tables.quantities import SIZES
 from ...tables.table import Table
 from . import popularity_columns
-from .request_times import UNITS, kind_of
+from .request_times import UNITS, keeps_rising, kind_of
 from .vocabulary import (
     ATTRIBUTES,
     COUNT,
     ID,
     LOG_CLIENT,
     LOG_DURATIONS,
+    LOG_ELAPSED_WORDS,
     LOG_FILE,
     LOG_FORWARDED,
     LOG_HOST,
@@ -209,7 +210,7 @@ def _times(table: Table, columns: Columns, taken: Sequence[int | None]) -> tuple
         parts = [given] if given in header else given.split("+", 1)
         chosen = [column_named(table, part.strip(), OPTION) for part in parts]
         if len(chosen) == 2:
-            return tuple(sorted(chosen, key=lambda column: kind_of(table, column) == "clock"))
+            return tuple(sorted(chosen, key=lambda c: kind_of(table, c) in ("clock", "duration")))
         return _with_other_half(table, chosen[0], {**kinds, chosen[0]: kind_of(table, chosen[0])})
     called = [column for column in matches(header, LOG_TIME, UNITS) if column in free]
     hinted = [column for column in free if LOG_TIME_WORDS & set(words(header[column]))]
@@ -224,6 +225,11 @@ def _times(table: Table, columns: Columns, taken: Sequence[int | None]) -> tuple
         c for c in free if kinds[c] in ("date", "unix") and "id" not in words(header[c])
     ]
     likely = likely or [column for column in free if kinds[column] == "clock"]
+    if not likely:
+        # Most durations in a log say how long a request took, and not when it came.
+        hinted += [column for column in free if LOG_ELAPSED_WORDS & set(words(header[column]))]
+        durations = [c for c in free if c in hinted and kinds[c] == "duration"]
+        likely = [column for column in durations if keeps_rising(table, column)]
     if len(likely) > 1:
         raise InputError(
             f"{table.path}: {some(header[c] for c in likely)} could each be the time of a request; "
@@ -246,6 +252,8 @@ def _times(table: Table, columns: Columns, taken: Sequence[int | None]) -> tuple
 
 def _is_half(table: Table, column: int, kinds: dict[int, str | None]) -> bool:
     """Say whether a column has only dates, or only times of day."""
+    if kinds[column] == "duration":  # as databases give a time of day
+        return key(table.header[column]) == "time"
     if kinds[column] != "date":
         return kinds[column] == "clock"
     cells = table.stated(column)[:40]
@@ -256,13 +264,14 @@ def _with_other_half(table: Table, column: int, kinds: dict[int, str | None]) ->
     """Join a column of dates with the one of times of day, or the other way round."""
     if not _is_half(table, column, kinds):
         return (column,)
-    others = [c for c in kinds if kinds[c] != kinds[column] and _is_half(table, c, kinds)]
+    dated = kinds[column] == "date"
+    others = [c for c in kinds if (kinds[c] == "date") != dated and _is_half(table, c, kinds)]
     if table.has_header:  # a video's length looks like a time of day, and a birthday like a date
         others = [c for c in others if {*LOG_TIME_WORDS, "day"} & set(words(table.header[c]))]
         others = [c for c in others if matches([table.header[c]], LOG_TIME)] or others
     if len(others) != 1:
         return (column,)
-    return (others[0], column) if kinds[column] == "clock" else (column, others[0])
+    return (column, others[0]) if dated else (others[0], column)
 
 
 def _check_counts(table: Table, columns: Columns, found: LogColumns) -> None:

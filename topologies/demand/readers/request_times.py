@@ -11,7 +11,7 @@ import numpy as np
 from ....game.arrays import Floats, Ints, Mask
 from ....game.errors import InputError
 from ...tables.columns import unit_of, words
-from ...tables.dates import DAY, ORDERS, SECOND, is_compact, is_date, moment, time_of_day
+from ...tables.dates import DAY, ORDERS, SECOND, duration, is_compact, is_date, moment, time_of_day
 from ...tables.findings import counted
 from ...tables.quantities import numbers
 from ...tables.table import Rows, Table
@@ -36,14 +36,27 @@ _KEEP_ORDER = "--request-columns time= plays the rows in their order"
 
 
 def kind_of(table: Table, column: int) -> str | None:
-    """Say what most of a column's first cells are: a `date`, `clock`, `unix` time or `number`."""
+    """Say what a column starts with: `date`, `clock`, `duration`, `unix` time or `number`."""
+    if column in table.time_units:
+        return "duration"
     cells = table.stated(column)[:_LOOKED_AT]
     if cells and all(map(is_compact, cells)):
         return "date"
     kinds = [_kind(cell) for cell in cells]
     if kinds.count("unix") and 2 * (kinds.count("unix") + kinds.count("number")) > len(kinds):
         return "unix" if kinds.count("unix") > kinds.count("number") else "number"
+    if 2 * kinds.count("clock") <= len(kinds):  # a duration under a day looks like a clock
+        kinds = ["duration" if kind == "clock" else kind for kind in kinds]
     return next((kind for kind in kinds if 2 * kinds.count(kind) > len(kinds)), None)
+
+
+def keeps_rising(table: Table, column: int) -> bool:
+    """Say whether a column's first durations rise as the times since a log's start do."""
+    read = float if column in table.time_units else duration
+    with suppress(ValueError):
+        steps = np.diff([read(cell) for cell in table.stated(column)])
+        return bool((steps >= 0).all() and steps.any())
+    return False
 
 
 def _kind(cell: str) -> str | None:
@@ -54,6 +67,8 @@ def _kind(cell: str) -> str | None:
         return "number"
     if math.isfinite(time_of_day(cell)):
         return "clock"
+    if math.isfinite(duration(cell)):
+        return "duration"
     return "date" if is_date(cell) else None
 
 
@@ -65,6 +80,8 @@ def read_times(rows: Rows, columns: Sequence[int], order: str | None) -> Floats:
     column, kind = columns[0], kind_of(rows.table, columns[0])
     if kind in ("unix", "number"):
         times, how = _from_numbers(rows, column)
+    elif kind == "duration":
+        times, how = _from_clock(rows, column), "durations"
     elif kind == "clock":
         times, how = _from_clock(rows, column), "times of day"
         if (np.diff(times[np.isfinite(times) & rows.kept]) < -DAY / 2).any():
@@ -146,8 +163,14 @@ def _is_narrow(values: Floats, unix: Mask) -> bool:
 
 
 def _from_clock(rows: Rows, column: int) -> Floats:
+    """Read times of day, or durations."""
+    if unit := rows.table.time_units.get(column):
+        return numbers(rows, column, {}) * UNITS[unit]
     cells, of_row = numbered_names(rows.cells[column].tolist())
-    return np.array([time_of_day(cell) for cell in cells])[of_row]
+    times = np.array([time_of_day(cell) for cell in cells])
+    for place in np.flatnonzero(np.isnan(times)).tolist():
+        times[place] = duration(cells[place])
+    return times[of_row]
 
 
 def _from_dates(rows: Rows, column: int, given: str | None) -> tuple[Floats, str]:

@@ -26,14 +26,16 @@ def parquet_table(path: Path, data: bytes) -> Table:
         if sum(group.total_byte_size for group in groups) > text_files.MAX_BYTES:
             raise text_files.too_large(path)
         geometry, crs = _geometry_column(path, file)
-        names = _flat(pyarrow.Table.from_batches([], file.schema_arrow)).column_names
-    places = [place for place, name in enumerate(names) if name != geometry]
-    header = [names[place] for place in places]
+        fields = _flat(pyarrow.Table.from_batches([], file.schema_arrow)).schema
+    places = [place for place, name in enumerate(fields.names) if name != geometry]
+    header = [fields[place].name for place in places]
     rows = _rows(path, file, places, geometry)
     if geometry is None:
         table = Table(path, "Parquet", header, enumerate(rows, 1), unit="row")
     else:
         table = feature_table(path, "GeoParquet", header, rows, crs)
+    kinds = enumerate(fields[place].type for place in places)
+    table.time_units = {c: kind.unit for c, kind in kinds if pyarrow.types.is_duration(kind)}
     table.least_rows = file.metadata.num_rows
     return table
 

@@ -10,6 +10,7 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from datetime import timedelta
 from functools import partial
 from itertools import islice
 from pathlib import Path
@@ -23,6 +24,8 @@ from .contents import Contents, damage_reported
 
 MAX_CELLS = 20_000_000
 """The most that an .ods file's sheets may span, as calamine stores the empty cells too."""
+# Brackets, as in [h]:mm:ss, mark the format of a duration.
+_ELAPSED = re.compile(r"\[(h+|m+|s+)\]", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -91,11 +94,14 @@ def _xls_sheets(data: bytes) -> list[_Sheet]:
             return str(xlrd.error_text_from_code.get(cell.value, "#N/A"))
         if cell.ctype == xlrd.XL_CELL_BOOLEAN:
             return str(bool(cell.value))
-        if cell.ctype == xlrd.XL_CELL_DATE:
-            with suppress(OverflowError):
-                return str(xlrd.xldate_as_datetime(cell.value, book.datemode))
         style = book.format_map.get(book.xf_list[cell.xf_index].format_key)
-        return _text(cell.value, style and style.format_str)
+        number_format = (style and style.format_str) or ""
+        with suppress(OverflowError):
+            if isinstance(cell.value, float) and _ELAPSED.search(number_format):
+                return str(timedelta(days=cell.value))
+            if cell.ctype == xlrd.XL_CELL_DATE:
+                return str(xlrd.xldate_as_datetime(cell.value, book.datemode))
+        return _text(cell.value, number_format)
 
     def load(number: int) -> Any:
         sheet = book.sheet_by_index(number)
