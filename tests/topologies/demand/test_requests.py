@@ -1,6 +1,8 @@
+import json
 import math
 import random
 from datetime import UTC, datetime, timedelta, timezone
+from pathlib import Path
 
 import pytest
 
@@ -144,6 +146,41 @@ def test_users_that_say_nothing_are_not_one_user(tmp_path):
     assert read(tmp_path, "host,url\nweb,a\nweb,a\n").log.users is None
     assert read(tmp_path, "host,url\nweb,a\nweb,a\n", "user=host").log.users.tolist() == [0, 0]
     assert read(tmp_path, "user,url\n-,a\nu,a\n-,a\nu,a\n").log.users.tolist() == [0, 1, 2, 1]
+
+
+def test_traefiks_users_are_its_clients(tmp_path):
+    found = read(tmp_path, Path(__file__).parents[2] / "cases" / "traefik.json")
+    assert found.log.users.tolist() == [0, 1, 2, 3, 4, 5]
+    assert "6 users from ClientHost" in said(found)
+
+
+CLIENTS = {
+    "nginx": lambda ip, n: {"remote_addr": ip, "remote_user": "-"},
+    "caddy": lambda ip, n: {"user_id": "", "request": {"remote_ip": ip, "host": f"v{n}"}},
+    "old caddy": lambda ip, n: {"request": {"remote_addr": f"{ip}:500{n}"}},
+    "envoy": lambda ip, n: {"downstream_remote_address": f"{ip}:500{n}", "upstream_host": n},
+    "haproxy": lambda ip, n: {"client_port": 5000 + n, "client_addr": ip},
+    "load balancer": lambda ip, n: {"client:port": f"[2001:db8::{ip[-1]}]:500{n}"},
+    "proxied": lambda ip, n: {"remote_addr": "10.0.0.1", "x_forwarded_for": f"{ip}, 10.0.0.{n}"},
+    "nested": lambda ip, n: {"server": {"ip": f"10.0.0.{n}"}, "from": {"ip": ip}},
+    "few logged in": lambda ip, n: {"user": "-" if n else "ann", "client_ip": ip},
+    "anonymous": lambda ip, n: {"user": "anonymous", "client_ip": ip},
+}
+
+
+@pytest.mark.parametrize("server", CLIENTS)
+def test_a_client_beats_a_host(tmp_path, server):
+    lines = [
+        {"host": f"web{n % 2}", "url": "/a", **CLIENTS[server](f"192.0.2.{n % 3}", n)}
+        for n in range(6)
+    ]
+    assert read(tmp_path, json.dumps(lines)).log.users.tolist() == [0, 1, 2, 0, 1, 2]
+
+
+def test_servers_alone_are_no_users(tmp_path):
+    lines = [{"url": "/a", "upstream": {"host": name}} for name in "pq"]
+    assert read(tmp_path, json.dumps(lines)).log.users is None
+    assert read(tmp_path, json.dumps(lines), "user=upstream.host").log.users.tolist() == [0, 1]
 
 
 @pytest.mark.parametrize(

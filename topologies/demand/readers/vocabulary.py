@@ -44,7 +44,8 @@ FILE = (*NAME, *ID, *BLOCK)
 LOG_FILE = (*NAME[1:], *ID[:-1], *BLOCK, *names("cs_uri_stem request_url name id"))
 LOG_TIME = (*TIME, *names("t unix_time epoch event_time time_local arrival arrival_time when"))
 LOG_TIME_WORDS = {*TIME, *names("at created heure uhrzeit hora")}
-LOG_ELAPSED_WORDS = set(names("elapsed offset since"))
+# pandas saves an unnamed index as __index_level_0__.
+LOG_ELAPSED_WORDS = set(names("elapsed offset since index"))
 LOG_DURATIONS = set(names("request_time"))
 LOG_USER = names(
     "user_id user uid user_name client_id client subscriber subscriber_id customer customer_id "
