@@ -23,6 +23,7 @@ from ..tables.columns import (
 from ..tables.findings import Doubt, counted
 from ..tables.formats.json_tables import GEOJSON
 from ..tables.quantities import LENGTHS, angles, is_blank, numbers, split_pair
+from ..tables.summaries import skip_summaries
 from ..tables.table import Rows, Table, Texts, texts
 from .geometry_column import SHAPE, check_beside, is_readable, polygon_in_degrees, read_shapes
 from .position_advice import advice, sampled_coordinates
@@ -158,6 +159,12 @@ def read_positions(
         rows.reject(np.isnan(x), lambda _: "it has no geometry")
     else:
         x, y = _coordinates(rows, source, system)
+        skip_summaries(rows, [(source.x[0], x), (source.y[0], y)])
+        projected = rows.table.crs and not in_degrees and source.kind == "degrees"
+        if projected and system and not system.local and fits_degrees(x, y).any():
+            # A map layer's polygons stay in its system, though its columns of degrees are named.
+            moved = {row: polygon_in_degrees(shape, system) for row, shape in polygons.items()}
+            polygons = {row: shape for row, shape in moved.items() if shape is not None}
         check_beside(rows, x, y, polygons)
     known = rows.kept & ((x != 0) | (y != 0))
     fit = 2 * (fits_degrees(x, y) | fits_degrees(y, x))[known].sum() >= known.sum()

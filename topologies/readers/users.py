@@ -13,6 +13,7 @@ from ..tables.findings import Findings, counted, some
 from ..tables.formats.opening import open_table
 from ..tables.frames import METRES
 from ..tables.quantities import COUNTS, is_blank, numbers
+from ..tables.summaries import skip_summaries
 from ..tables.table import MAX_ROWS, Rows, Table
 from .influence import check_heaviest, check_weights
 from .positions import Positions, Source, declared_system, find_source, fits_degrees, read_positions
@@ -51,6 +52,7 @@ def read_users(
     else:
         weights = numbers(rows, column, COUNTS)
         rows.reject(~(weights >= 0), lambda row: f"{rows.show(row, column)} is not a weight")
+        skip_summaries(rows, [(column, weights)], sums_only=True)
         others = [
             table.header[other] for other in matches(table.header, _WEIGHT) if other != column
         ]

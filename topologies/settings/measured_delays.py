@@ -1,5 +1,6 @@
 """Reading measured delays from a table, or from the output of `ping`."""
 
+import logging
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -15,7 +16,8 @@ from ..tables.findings import Doubt, Findings, quoted
 from ..tables.formats.contents import contents_of
 from ..tables.formats.opening import open_table
 from ..tables.quantities import is_blank, numbers
-from ..tables.table import MAX_ROWS, Table
+from ..tables.summaries import end_labels, skip_summaries
+from ..tables.table import MAX_ROWS, Rows, Table
 from ..tables.text import decode
 
 _UNITS = {
@@ -100,7 +102,8 @@ def _seconds(table: Table, column: int, unit: str | None, named: str) -> Floats:
     if unit and stated and _UNITS[unit] != _UNITS[stated]:
         raise InputError(f"{table.path}: {title} is in {stated}; leave out #{unit}")
     unit = unit or stated
-    rows = table.load([column], Findings(), MAX_ROWS, "keep a sample of them")
+    labels = [c for c in range(len(table.header)) if not table.holds_numbers(c)]
+    rows = table.load([column, *labels], Findings(), MAX_ROWS, "keep a sample of them")
     rows.settle(strict=False)
     if not rows.kept.all():
         raise rows.error(int(rows.kept.argmin()), "it has more cells than the header; mend it")
@@ -109,7 +112,7 @@ def _seconds(table: Table, column: int, unit: str | None, named: str) -> Floats:
     seconds = numbers(rows, column, _UNITS, _UNITS[unit] if unit else np.nan)
     for row in np.flatnonzero(answered & np.isnan(seconds)).tolist():
         seconds[row] = duration(cells[row]) / SECOND
-    # A delay has nowhere to show a warning, so this guess of the table reader's is refused.
+    # A wrong guess would make every delay a thousand times too long.
     if Doubt.THOUSANDS_COMMA in rows.findings.doubts:
         raise InputError(
             f"{table.path}: a comma in {title} could be a decimal mark or a thousands separator; "
@@ -123,4 +126,21 @@ def _seconds(table: Table, column: int, unit: str | None, named: str) -> Floats:
         raise rows.error(row, f"{rows.show(row, column)} is not a delay; mend or remove it")
     if not answered.any():
         raise InputError(f"{table.path}: {title} holds no delays; add some")
-    return seconds.compress(answered)
+    _skip_summaries(rows, column, seconds)
+    return seconds.compress(answered & rows.kept)
+
+
+def _skip_summaries(rows: Rows, column: int, seconds: Floats) -> None:
+    """Skip such rows as Total, and log it, as delays are read before a scenario has warnings."""
+    log, name = logging.getLogger(__name__), rows.table.path.name
+    skip_summaries(rows, [(column, seconds)])
+    if not rows.kept.all():
+        log.warning("%s: skipped %s, as a summary of the others", name, rows.where(~rows.kept))
+    last, labels = len(rows) - 1, end_labels(rows)
+    if last in labels and list(labels.values()).count(labels[last]) == 1 and seconds[last] >= 0:
+        log.warning(
+            "%s: %s counts as a delay, as the other rows don't give its value; if it is a "
+            "summary, remove it",
+            name,
+            quoted(labels[last].text),
+        )

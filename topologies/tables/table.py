@@ -18,6 +18,7 @@ from .findings import Doubt, Findings, SkippedRow, counted, quoted, some
 
 MAX_ROWS = 20_000_000
 SAMPLE_ROWS = 200
+END_ROWS = 20
 
 Texts = np.ndarray[Any, Any]
 """An array of NumPy's variable-width strings: a quarter of the memory of a list of `str`."""
@@ -93,6 +94,8 @@ class Table:
     """A lower bound that is known before the rows are read."""
     is_log: bool = False
     """Whether its format makes each row one request."""
+    last_rows: list[list[str]] = field(default_factory=list)
+    """With all their cells, once the rows are loaded."""
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
@@ -143,6 +146,7 @@ class Table:
             for column, cells in waiting.items():
                 cells += map(itemgetter(column), rows)
             lines.append(np.array(numbers))
+            self.last_rows = [*self.last_rows, *rows[-END_ROWS:]][-END_ROWS:]
             count += len(rows)
             if count % _BATCH**2 == 0:
                 _store(waiting, parts)

@@ -13,6 +13,7 @@ from ...settings.inputs import CatalogueSettings
 from ...tables.columns import unit_of
 from ...tables.findings import counted, percent
 from ...tables.quantities import SIZES, is_blank, numbers
+from ...tables.summaries import end_labels, skip_summaries
 from ...tables.table import Rows
 
 _SIZE_SEED = 2017
@@ -35,6 +36,12 @@ def with_drawn_sizes(
     # RandomState's stream is frozen, so hosts with different NumPy versions draw the same sizes.
     random = np.random.RandomState(_SIZE_SEED)
     return replace(catalogue, sizes=random.lognormal(-spread / 2, spread**0.5, len(catalogue)))
+
+
+def skip_total_size(rows: Rows, column: int | None) -> None:
+    """Skip a log's row of totals, which only its size gives away."""
+    if column is not None and end_labels(rows):
+        skip_summaries(rows, [(column, numbers(rows, column, SIZES))], sums_only=True)
 
 
 def read_sizes(

@@ -16,8 +16,9 @@ from ...tables.columns import TOTALS, Columns, key, names, words
 from ...tables.findings import Findings, counted, percent, quoted, some
 from ...tables.formats.opening import open_table
 from ...tables.quantities import COUNTS, numbers
+from ...tables.summaries import skip_summaries
 from ...tables.table import BLANKS, MAX_ROWS, Rows
-from .file_sizes import read_sizes, with_drawn_sizes
+from .file_sizes import read_sizes, skip_total_size, with_drawn_sizes
 from .popularity_columns import ROLES, Roles, find_roles, header_score, name_them
 from .repeats import file_totals, group_rows
 from .vocabulary import COUNT
@@ -87,6 +88,7 @@ def _counts(rows: Rows, roles: Roles) -> Floats:
         rows.note(f"{naming}; no count column, so each row is one request")
         if roles.has_times:
             rows.note("--popularity only counts the requests; --requests plays them in time order")
+        skip_total_size(rows, roles.size)
         return np.ones(len(rows))
     counts = numbers(rows, column, COUNTS)
     rows.reject(~(counts >= 0), lambda row: f"{rows.show(row, column)} is not a count")
@@ -97,12 +99,7 @@ def _counts(rows: Rows, roles: Roles) -> Floats:
     ]
     passed_over = f", not {some(others)} (--popularity-columns count=NAME)" if others else ""
     rows.note(f"{naming}, popularity from {header[column]}{passed_over}")
-    if name is not None and rows.kept.any():
-        top = int(np.where(rows.kept, counts, -1).argmax())
-        if key(rows.cells[name][top]) in TOTALS and math.isclose(
-            2 * counts[top], counts[rows.kept].sum(), rel_tol=0.01
-        ):
-            rows.reject(np.arange(len(rows)) == top, lambda _: "it is the total of the other rows")
+    skip_summaries(rows, [(column, counts)])
     return counts
 
 

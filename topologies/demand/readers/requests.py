@@ -21,7 +21,7 @@ from ...tables.formats.opening import open_table
 from ...tables.quantities import is_blank
 from ...tables.table import MAX_ROWS, Rows, as_names
 from ..log import RequestLog
-from .file_sizes import read_sizes, with_drawn_sizes
+from .file_sizes import read_sizes, skip_total_size, with_drawn_sizes
 from .popularity import check_placeholders
 from .popularity_columns import Roles
 from .repeats import group_rows, numbered_names
@@ -66,6 +66,7 @@ def read_requests(
     _skip_non_requests(rows, found)
     times = read_times(rows, found.times, dates) if found.times else None
     positions = _positions(rows, found.place, sites, system, reading) if found.place else None
+    skip_total_size(rows, found.size)
     rows.settle(reading.strict)
     order = np.flatnonzero(rows.kept)
     if times is None:
