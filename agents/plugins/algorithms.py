@@ -124,12 +124,13 @@ class Algorithms:
 
     @property
     def edits(self) -> list[str]:
-        """Digests of modules added to our own folders, which `protocol` only names."""
+        """Digests of what `protocol` misses: in a user's code, or a module added to our folders."""
         if not self.foreign:
             return []
         added = (self._module(role) for role in _BASES if role not in self.code)
         return [
-            hashlib.sha256(Path(each.__file__).read_bytes()).hexdigest() for each in added if each
+            *(hashlib.sha256(Path(m.__file__).read_bytes()).hexdigest() for m in added if m),
+            *(f"{role} {code.edition}" for role, code in self.code.items() if code.edition),
         ]
 
     def _class(self, role: str) -> Any:
@@ -146,7 +147,10 @@ class Algorithms:
         return import_module(f"..{role}s.{name}", __package__)
 
     def _with_parameters(self, role: str) -> Any:
-        cls = self._class(role)
+        cls, code = self._class(role), self.code.get(role)
+        if code and code.late is not None:
+            hooks = (name for name in dir(_BASES[role]) if not name.startswith("_"))
+            cls = code.imports.around(cls, ("__init__", "anneal", *hooks))
         own = {name: self.parameters.get(name, value) for name, value in cls.parameters.items()}
         return cls if own == cls.parameters else type(cls.__name__, (cls,), {"parameters": own})
 

@@ -1,7 +1,8 @@
 """A short name for a user's code, which changes when the code does.
 
 It enters the scenario's fingerprint, by which agents recognise their fleet and a sweep its stored
-runs. So the digest of code that hasn't changed must stay the same from release to release.
+runs. So the digest of code that hasn't changed must stay the same from release to release, and
+`edition.py` covers what it misses.
 """
 
 import hashlib
@@ -22,6 +23,12 @@ def digest_of(*parts: object) -> str:
 def class_digest(cls: object) -> str:
     """Return the digest of a class that Python has loaded already."""
     return digest_of(*_behaviour(cls, set()))
+
+
+def goes_by_name(module: str) -> bool:
+    """Say whether `class_digest` takes only the names of what this module defines."""
+    path = getattr(sys.modules.get(module), "__file__", None)
+    return is_ours(module) or module in sys.builtin_module_names or is_installed(path or "")
 
 
 def _behaviour(thing: object, seen: set[int]) -> Iterator[object]:
@@ -49,9 +56,7 @@ def _parts_of(thing: object) -> object:
     if isinstance(thing, staticmethod | classmethod | property):
         return getattr(thing, "__func__", None) or getattr(thing, "fget", None)
     module = getattr(thing, "__name__" if isinstance(thing, ModuleType) else "__module__", "") or ""
-    path = getattr(sys.modules.get(module), "__file__", None)
-    foreign = module in sys.builtin_module_names or is_installed(path or "")
-    if is_ours(module) or foreign:
+    if goes_by_name(module):
         return getattr(thing, "__name__", None)
     if isinstance(thing, FunctionType):
         used = [

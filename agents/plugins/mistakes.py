@@ -1,10 +1,12 @@
 """Pointing at the line of a user's own code where a mistake was made."""
 
 import linecache
+import re
 import sys
 import sysconfig
 import traceback
 from collections.abc import Callable
+from functools import cache
 from types import FrameType
 from typing import Any
 
@@ -46,8 +48,10 @@ def followed(method: Callable[..., Any], arguments: tuple[Any, ...]) -> tuple[An
         return method(*arguments), frames
 
     def note_frame(frame: FrameType, *_: object) -> None:
-        frames.append(frame)
-        sys.setprofile(None)
+        # Our wrapper for a user's imports stands between the call and the user's method.
+        if frame.f_globals.get("__name__") != f"{__package__}.imports":
+            frames.append(frame)
+            sys.setprofile(None)
 
     sys.setprofile(note_frame)
     try:
@@ -70,5 +74,14 @@ def is_ours(module: str) -> bool:
 
 def is_installed(filename: str) -> bool:
     """Say whether a file belongs to Python or to an installed library."""
-    libraries = (sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
-    return filename.startswith(tuple(libraries))
+    return filename.startswith(_libraries())
+
+
+def is_own_file(filename: str) -> bool:
+    """Say whether a file is the user's: no library's, even of another environment."""
+    return not (is_installed(filename) or re.search(r"[/\\](site|dist)-packages\b", filename))
+
+
+@cache
+def _libraries() -> tuple[str, ...]:
+    return tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))

@@ -1,23 +1,28 @@
 """A user's own rule or guard: a file, a class in a module, or a class that Python passes in."""
 
 import importlib
+import pickle
 import sys
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 from ...game.errors import InputError
 from .digest import class_digest, digest_of
+from .edition import edition_of
+from .imports import FromSource, Imports, source_of, watch, with_their_imports
 from .mistakes import describe_error, is_installed, is_ours
+from .survey import Survey
 
 _FILE_MODULE = "__cachefleet_user__"
 
 
 @dataclass(frozen=True)
 class UserCode:
-    """`name` is how the settings name it, and `digest` changes whenever it is edited.
+    """`name` is how the settings name it. An edit changes its `digest`, or else its `edition`.
 
     `files` holds its source files, by their paths from the folder that it is imported from.
     `entry` names it within that folder, or is None if it is in no file.
@@ -28,28 +33,35 @@ class UserCode:
     digest: str
     entry: str | None = None
     files: Mapping[str, bytes] = field(default_factory=dict)
-    modules: tuple[ModuleType, ...] = ()
+    imports: Imports = field(default_factory=Imports)
+    modules: Mapping[str, ModuleType] = field(default_factory=dict)
+    """All the user's modules that it uses."""
+    late: frozenset[str] | None = None
+    """Those that its functions import as they run, or None if they import only libraries."""
+    digested: Mapping[str, bytes] | None = None
+    """The files that `digest` covers, or None if that is of the class in memory."""
+    mark: str = ""
+    """Tells it from other code in a study that looks the same."""
+
+    @cached_property
+    def edition(self) -> str:
+        """A digest of what `digest` misses, or "" if that is nothing."""
+        with self.imports:
+            return edition_of(self.cls, self.modules, self.imports, self.digested) + self.mark
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Send the code itself to a worker, which may have none of the user's files."""
-        import cloudpickle
+        from .packing import pack
 
-        before = {module.__name__: sys.modules.get(module.__name__) for module in self.modules}
         try:
-            for module in self.modules:
-                sys.modules[module.__name__] = module
-                cloudpickle.register_pickle_by_value(module)
-            packed = cloudpickle.dumps(self.cls)
+            packed = pack(self.cls, self.imports, self.modules, self.late or ())
         except Exception as error:
             raise InputError(
                 f"{self.name} can't be sent to a worker process: {error}. Make such objects in "
                 "`__init__`, rather than in the class or the module."
             ) from None
-        finally:
-            for module in self.modules:
-                cloudpickle.unregister_pickle_by_value(module)
-                _restore_module(module.__name__, before[module.__name__])
-        return _unpack, (packed, self.name, self.digest, self.entry, dict(self.files))
+        rest = {name: getattr(self, name) for name in ("name", "digest", "entry", "files", "late")}
+        return _unpack, (packed, rest)
 
 
 def names_code(text: str) -> bool:
@@ -60,7 +72,8 @@ def names_code(text: str) -> bool:
 def load(given: object, variable: str) -> UserCode:
     """Load a class, `package.module:Class`, `mine.py:Class`, or a file that sets `variable`."""
     if isinstance(given, type):
-        return _from_class(given)
+        name = f"{given.__module__}:{given.__qualname__}"
+        return _completed(UserCode(given, name, class_digest(given), imports=Imports.afresh()))
     text, option = str(given).strip(), f"--{variable.lower()}"
     place, _, attribute = text.rpartition(":")
     if text.lower().endswith(".py") or not place:
@@ -77,39 +90,25 @@ def load(given: object, variable: str) -> UserCode:
         raise InputError(
             f"{option} {text}: {attribute} must be the class itself, with no ().", about=option
         )
-    return code
+    return _completed(code)
 
 
 def _from_file(place: str, attribute: str) -> UserCode:
     path = Path(place).expanduser().absolute()
     if not path.is_file():
         raise InputError("there is no such file.")
-    source, folder, known = path.read_bytes(), path.parent, set(sys.modules)
-    module = ModuleType(_FILE_MODULE)
+    source, folder = path.read_bytes(), path.parent
+    module, imports = ModuleType(_FILE_MODULE), Imports.afresh(folder)
     module.__file__ = str(path)
-    sys.modules[_FILE_MODULE] = module  # a dataclass looks its module up while it is made
-    if str(folder) not in sys.path:
-        sys.path.append(str(folder))
-    importlib.invalidate_caches()
-    caching, sys.dont_write_bytecode = sys.dont_write_bytecode, True
-    try:
+    module.__loader__ = FromSource(_FILE_MODULE, str(path), source)
+    imports.modules[_FILE_MODULE] = module  # a dataclass looks its module up while it is made
+    with imports:
         exec(compile(source, path, "exec", dont_inherit=True), vars(module))
-    finally:
-        sys.dont_write_bytecode = caching
-        # The modules beside it are forgotten too, so that the next load sees any edit to them.
-        beside = {
-            name: each
-            for name, each in list(sys.modules.items())
-            if name not in known and _path_within(each, folder, name)
-        }
-        for name in (_FILE_MODULE, *beside):
-            sys.modules.pop(name, None)
+        used = dict(_modules_used_by(module))
     if not hasattr(module, attribute):
         raise InputError(f"it doesn't set {attribute}. End it with `{attribute} = YourClass`.")
-    # So are modules that the caller had imported already.
-    for name, each in _modules_used_by(module):
-        if _path_within(each, folder, name):
-            beside[name] = each
+    used |= imports.modules
+    beside = {name: each for name, each in used.items() if _path_within(each, folder, name)}
     files = _sources(beside, folder)
     suffix = "" if attribute in ("RULE", "GUARD") else f":{attribute}"
     return UserCode(
@@ -118,13 +117,25 @@ def _from_file(place: str, attribute: str) -> UserCode:
         digest=digest_of(attribute, source, *files.values()),
         entry=path.name + suffix,
         files={path.name: source} | files,
-        modules=tuple(beside.values()),
+        imports=imports,
+        digested={path.name: source} | files,
     )
 
 
 def _from_module(place: str, attribute: str) -> UserCode:
     if str(Path.cwd()) not in sys.path:
         sys.path.append(str(Path.cwd()))
+    imports = Imports.afresh()
+    with imports:
+        code = _imported(place, attribute)
+    # As after any import, the caller can have these modules too.
+    for name, module in imports.modules.items():
+        if name.partition(".")[0] not in imports.hidden:
+            sys.modules[name] = module
+    return replace(code, imports=imports)
+
+
+def _imported(place: str, attribute: str) -> UserCode:
     try:
         module = importlib.import_module(place)
     except ModuleNotFoundError as error:
@@ -145,13 +156,27 @@ def _from_module(place: str, attribute: str) -> UserCode:
         name: each for name, each in _modules_used_by(module) if _path_within(each, folder, name)
     }
     cls, name = getattr(module, attribute), f"{place}:{attribute}"
-    digest = class_digest(cls)
-    sent = () if is_installed(str(own)) else tuple(modules.values())
-    return UserCode(cls, name, digest, name, _sources(modules, folder), sent)
+    return UserCode(cls, name, class_digest(cls), name, _sources(modules, folder))
 
 
-def _from_class(cls: type) -> UserCode:
-    return UserCode(cls, f"{cls.__module__}:{cls.__qualname__}", class_digest(cls))
+def _completed(code: UserCode) -> UserCode:
+    """Add the modules that the class uses, importing now those that its functions would later."""
+    with code.imports:
+        survey = Survey(code.cls)
+    with code.imports:
+        modules = with_their_imports(code.imports.modules | survey.modules)
+    watch(modules)
+    files = {
+        _path_of(name, each): source_of(each)
+        for name, each in modules.items()
+        if code.entry and name != _FILE_MODULE and getattr(each, "__file__", None)
+    }
+    late = None if survey.late is None else frozenset(survey.late)
+    return replace(code, files={**files, **code.files}, modules=modules, late=late)
+
+
+def _path_of(name: str, module: ModuleType) -> str:
+    return name.replace(".", "/") + ("/__init__.py" if hasattr(module, "__path__") else ".py")
 
 
 def _modules_used_by(module: ModuleType) -> Iterator[tuple[str, ModuleType]]:
@@ -178,16 +203,6 @@ def _sources(modules: Mapping[str, ModuleType], folder: Path) -> dict[str, bytes
     }
 
 
-def _restore_module(name: str, module: ModuleType | None) -> None:
-    if module is None:
-        del sys.modules[name]
-    else:
-        sys.modules[name] = module
-
-
-def _unpack(
-    packed: bytes, name: str, digest: str, entry: str | None, files: dict[str, bytes]
-) -> UserCode:
-    import cloudpickle
-
-    return UserCode(cloudpickle.loads(packed), name, digest, entry, files)
+def _unpack(packed: bytes, rest: dict[str, Any]) -> UserCode:
+    cls, imports = pickle.loads(packed)
+    return UserCode(cls, imports=imports, modules=imports.modules, **rest)

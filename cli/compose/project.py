@@ -46,6 +46,13 @@ def project_files(
     unchanged = name in bundled_names() and not Path(name).is_file()
     unchanged = unchanged and scenario.settings == read_settings(name, {})
     code = algorithms_of(scenario).code
+    sources: dict[str, bytes] = {}
+    for file, source in (each for own in code.values() for each in own.files.items()):
+        if sources.setdefault(file, source) != source:
+            raise InputError(
+                f"The rule and the guard each have their own {file}, and a project keeps their "
+                "files in one folder. Rename one."
+            )
     conf = MOSQUITTO_CONF.read_text(encoding="utf-8")
     files = {f"{_COPY}/{path}": content for path, content in package_files()}
     libraries = {contents_of(path).library or "" for path in input_files(scenario.settings)} - {""}
