@@ -24,7 +24,9 @@ class Lineup:
         """Load a user's rule, and return its label, which is none of those `taken`."""
         code = rule if isinstance(rule, UserCode) else load(rule, "RULE")
         for label, known in self.own.items():
-            if (known.name, known.digest) == (code.name, code.digest):
+            # A file gives a new class at each load, but two classes passed in are two rules.
+            reloaded = code.entry and (known.name, known.digest) == (code.name, code.digest)
+            if known.cls is code.cls or (reloaded and known.edition == code.edition):
                 return label
         label = label_of(code, {*taken, *self.own})
         self.own[label] = code

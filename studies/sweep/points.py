@@ -2,12 +2,14 @@
 
 import hashlib
 import json
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from itertools import product
 from pathlib import PurePath
 
 from ...agents.building import algorithms_of
-from ...agents.plugins.user_code import load
+from ...agents.plugins.user_code import UserCode, load
 from ...game.errors import InputError
 from ...topologies.scenario import Scenario
 from ...topologies.settings.annealing import BUILT_IN_RULES
@@ -28,6 +30,9 @@ class Points:
     def __init__(
         self, base: Scenario, vary: Mapping[str, Sequence[object]], params: Sequence[object] = ()
     ) -> None:
+        # A copy takes its edition anew, as its data may have changed since it was loaded.
+        if copies := {role: replace(code) for role, code in own_code(base).items()}:
+            base = base.with_settings(**copies)
         self._base, self._params = base, params
         self._values = {name: _labelled(name, values) for name, values in vary.items()}
         labels = ([label for label, _ in each] for each in self._values.values())
@@ -129,4 +134,11 @@ def _labelled(name: str, values: Sequence[object]) -> list[tuple[object, object]
             pairs.append((f"start #{len(pairs) + 1}", value))
         else:
             pairs.append((value, value))
-    return pairs
+    # Code that looks the same may differ in what no digest sees, so it never shares runs.
+    looks = Counter((v.digest, v.edition) for _, v in pairs if isinstance(v, UserCode))
+    return [
+        (label, replace(v, mark=f" {v.name} {label}"))
+        if isinstance(v, UserCode) and looks[v.digest, v.edition] > 1
+        else (label, v)
+        for label, v in pairs
+    ]
