@@ -30,7 +30,7 @@ from ..broker.tasks import race
 from ..broker.topics import escape
 from ..topologies.scenario import Scenario
 from ..topologies.timeline import TimedEvent
-from .building import build_station
+from .building import algorithms_of, build_station
 from .clock import Pace, WakeClock
 from .log import StationLog
 from .rules.base import Request
@@ -93,7 +93,7 @@ class Agent(Subscriber):
             other = scenario.ids[neighbour]
             self._incoming[topics.of("placement", other)] = Placement, neighbour
             self._incoming[topics.of("presence", other)] = Presence, neighbour
-            if scenario.settings.agents.guard == "lock":
+            if algorithms_of(scenario).guard.uses_tokens:
                 self._incoming[topics.lock(name, other)] = Token, neighbour
         client_id = f"cachefleet/{escape(run_id)}/{escape(name)}"
         self._claim = claim = Claim(broker_options, run_id, name, log, newcomer)

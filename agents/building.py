@@ -26,12 +26,12 @@ class _Kind(NamedTuple):
     responder: Callable[[Neighbourhood, Catalogue, int, float], Responder]
     ours: type[Station]
     checked: type[CheckedStation]
-    trickling_guards: tuple[str, ...]
-    """The guards under which repeats are spaced out."""
+    trickles: bool
+    """Whether repeats are spaced out under a guard that uses tokens."""
 
 
-_TOLD = _Kind(new_responder, Station, CheckedStation, ("lock",))
-_SERVING = _Kind(LearningResponder, ServingStation, CheckedServingStation, ())
+_TOLD = _Kind(new_responder, Station, CheckedStation, True)
+_SERVING = _Kind(LearningResponder, ServingStation, CheckedServingStation, False)
 
 
 def build_station(
@@ -39,35 +39,43 @@ def build_station(
     number: int,
     random: Random,
     log: StationLog | None = None,
-    origin: float = 0.0,
+    origin: float | None = None,
 ) -> Station:
-    """Return a scenario's station, handing it its neighbourhood and nothing more."""
+    """Return a scenario's station, handing it its neighbourhood and nothing more.
+
+    `origin` is when the run began on the real clock, or None in virtual time.
+    """
     game, algorithms = scenario.game, algorithms_of(scenario)
     constants = Constants(
         station_count=len(scenario.ids),
-        guarded=scenario.settings.agents.guard != "none",
+        guarded=algorithms.guard.expects_delay,
         annealing=scenario.settings.annealing,
     )
     kind = _SERVING if scenario.has_requests else _TOLD
     responder = kind.responder(
         game.neighbourhood(number), scenario.files, game.capacities[number], game.epsilon
     )
-    rest = algorithms.guard, scenario.wake(number), log, scenario.start.get(number)
+    given = scenario.start.get(number)
+    start = given and scenario.files.numbering.numbers(given)
+    rest = algorithms.guard, scenario.wake(number), log, start
+    station: Station
     if not algorithms.foreign:
-        ours = kind.ours(responder, algorithms.rule(constants, random), *rest)
-        if scenario.settings.agents.guard in kind.trickling_guards:
-            ours.trickle = Trickle(scenario.heartbeat)
-        return ours
-    if kind is _TOLD and not (algorithms.rule.wakes and algorithms.rule.listens):
+        station = kind.ours(responder, algorithms.rule(constants, random), *rest)
+    elif kind is _TOLD and not (algorithms.rule.wakes and algorithms.rule.listens):
         raise InputError(
             f"{algorithms.rule.__name__} has `wakes` or `listens` switched off, which only makes "
             "sense for a rule that acts on requests. Add --requests."
         )
-    try:
-        station = kind.checked(responder, algorithms.rule(constants, random), *rest)
-    except Exception as error:
-        raise explained(error, scenario.ids[number], 0.0) from error
-    station.name, station.origin = scenario.ids[number], origin
+    else:
+        try:
+            station = checked = kind.checked(responder, algorithms.rule(constants, random), *rest)
+        except Exception as error:
+            raise explained(error, scenario.ids[number], 0.0) from error
+        checked.name, checked.origin = scenario.ids[number], origin or 0.0
+    if kind.trickles and algorithms.guard.uses_tokens:
+        station.trickle = Trickle()
+        if origin is not None:
+            station.trickle.stay_audible(scenario.heartbeat)
     return station
 
 

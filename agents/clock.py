@@ -31,7 +31,7 @@ class WakeClock:
             return now - self._mean * math.log(1.0 - self._random.random())
         tick = math.floor((now - self._phase) / self._mean) + 1
         # Rounding can put `now` a hair before the tick that it stands for.
-        if self._phase + tick * self._mean <= now:
+        if self._phase + tick * self._mean <= now + 4 * math.ulp(now):
             tick += 1
         return self._phase + tick * self._mean
 

@@ -21,7 +21,7 @@ class StationLog:
 
     def __init__(self, scenario: Scenario, log: FilteringBoundLogger, origin: float = 0.0) -> None:
         self._ids = scenario.ids
-        self._label = scenario.files.label
+        self._labels = scenario.files.labels
         self._log = log
         self.origin = origin
         self._basis: list[Placement | None] = []
@@ -117,6 +117,3 @@ class StationLog:
                 return
             self._log.debug("kept", **entry)
         self._untold += 1
-
-    def _labels(self, files: Sequence[int]) -> list[int | str]:
-        return [self._label(file) for file in files]

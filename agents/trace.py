@@ -14,7 +14,7 @@ class Trace:
 
     def __init__(self, scenario: Scenario, write: Callable[[dict[str, Any]], None]) -> None:
         self.origin = 0.0
-        self._ids, self._label, self._write = scenario.ids, scenario.files.label, write
+        self._ids, self._labels, self._write = scenario.ids, scenario.files.labels, write
 
     def sent(self, message: Traced, now: float) -> None:
         """Note a message as it leaves. A placement goes to every neighbour at once."""
@@ -22,7 +22,7 @@ class Trace:
         if isinstance(message, Token):
             entry["to"] = self._ids[message.receiver]
         elif isinstance(message, Placement):
-            entry |= {"files": list(map(self._label, message.files)), "moves": message.moves}
+            entry |= {"files": self._labels(message.files), "moves": message.moves}
         self._write(entry)
 
     def arrived(self, message: Traced, receiver: int, now: float) -> None:

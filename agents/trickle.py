@@ -13,13 +13,12 @@ _SPARE_SECONDS = 6.0
 
 
 class Trickle:
-    """Counts in heartbeats. The longest spacing stays well within what would be taken for death."""
+    """Counts in heartbeats, so that a run in virtual time is the same at any scale."""
 
     __slots__ = ("_calm", "_longest", "beats")
 
-    def __init__(self, heartbeat: float) -> None:
-        safe = int((silence_limit(heartbeat) - _SPARE_SECONDS) / heartbeat)
-        self._longest = max(1, min(safe, _MOST_BEATS))
+    def __init__(self) -> None:
+        self._longest = _MOST_BEATS
         self._calm = _MOST_BEATS * _BEATS_TO_DOUBLE
         self.beats = 0
 
@@ -27,6 +26,11 @@ class Trickle:
     def spacing(self) -> int:
         """The heartbeats from one repeat to the next."""
         return min(self._longest, 1 << min(self._calm // _BEATS_TO_DOUBLE, _MOST_BEATS))
+
+    def stay_audible(self, heartbeat: float) -> None:
+        """Keep the spacing well within the silence that, over MQTT, is taken for death."""
+        safe = int((silence_limit(heartbeat) - _SPARE_SECONDS) / heartbeat)
+        self._longest = max(1, min(safe, _MOST_BEATS))
 
     def beat(self) -> None:
         """Note a heartbeat."""

@@ -1,9 +1,12 @@
 """Messages to and from JSON, and the checks that keep bad ones out of the state machines."""
 
-from typing import Any, TypeVar
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, TypeVar, cast
 
 from pydantic import BaseModel, TypeAdapter, ValidationError
 
+from ..game.numbering import PLAIN
 from ..topologies.scenario import Scenario
 from .messages import AnyMessage, Control, Placement, Presence, Requests, Status, Token, Totals
 
@@ -49,6 +52,8 @@ class Codec:
 
     def encode(self, message: AnyMessage) -> bytes:
         """Return a message's payload."""
+        if (numbering := self._files.numbering) is not PLAIN:
+            message = _renumbered(message, numbering.place_of)
         body = _adapter(type(message)).serializer.to_json(message, exclude_defaults=True)
         return self._prefix + body[1:]
 
@@ -80,7 +85,8 @@ class Codec:
             for counts in (message.heard, message.hits, message.served)
         ):
             raise Rejected("malformed")
-        return message
+        numbering = self._files.numbering
+        return message if numbering is PLAIN else _renumbered(message, numbering.number_of)
 
     def _check(self, placement: Placement) -> None:
         files, catalogue = placement.files, self._files
@@ -88,8 +94,22 @@ class Codec:
             files and not 0 <= files[0] <= files[-1] < len(catalogue)
         ):
             raise Rejected("malformed")
-        if catalogue.room(files) > self._game.capacities[placement.sender] * (1 + 1e-9):
+        if self._game.catalogue.room(files) > self._game.capacities[placement.sender] * (1 + 1e-9):
             raise Rejected("over capacity")
+
+
+def _renumbered(message: AnyMessage, new_number: Callable[[int], int]) -> AnyMessage:
+    """Return the message with other numbers for its files. On the wire they go by their places."""
+    if isinstance(message, Placement):
+        return replace(message, files=tuple(sorted(map(new_number, message.files))))
+    if isinstance(message, Token):
+        return replace(
+            message, placement=cast(Placement, _renumbered(message.placement, new_number))
+        )
+    if isinstance(message, Requests):
+        heard = ((new_number(file), outcome, serves) for file, outcome, serves in message.requests)
+        return replace(message, requests=tuple(heard))
+    return message
 
 
 def encode_control(control: Control) -> bytes:

@@ -11,6 +11,9 @@ from ..topologies.settings.durations import Delay
 from ..topologies.settings.schema import FaultChange, LinkSettings, Partition
 from .messages import Control
 
+_TIMER_GAP = 1e-5
+"""An event loop may run timers of equal time in any order."""
+
 
 def sampler(delay: Delay, random: Random) -> Callable[[], float]:
     """Return a function that draws one delay."""
@@ -35,6 +38,12 @@ class _Link(NamedTuple):
     duplicate: float
     fifo: bool
     distance_delay: float = 0.0
+
+
+def _has_effect(faults: dict[str, Any]) -> bool:
+    """Say whether these faults lose, copy or delay anything. To keep order alone does nothing."""
+    delay = faults.get("delay")
+    return bool(faults.get("loss") or faults.get("duplicate") or (delay and delay.mean))
 
 
 class FaultsInForce:
@@ -68,10 +77,14 @@ class Links:
     """Decides when, and how often, each message reaches each receiver.
 
     `origin` is the start of the run, from which the scenario's partitions are timed. `instant`
-    says that every message arrives once and at once.
+    says that every message arrives once and at once. On a link that keeps order, a message comes
+    at least `gap` after the one before.
     """
 
-    def __init__(self, scenario: Scenario, random: Random, origin: float = 0.0) -> None:
+    def __init__(
+        self, scenario: Scenario, random: Random, origin: float = 0.0, gap: float = _TIMER_GAP
+    ) -> None:
+        self._gap = gap
         self._scenario = scenario
         self._random = random
         self._network = network = scenario.settings.network
@@ -127,8 +140,7 @@ class Links:
     def _arrival(self, link: _Link, sender: int, receiver: int, now: float) -> float:
         time = now + link.distance_delay + link.draw()
         if link.fifo:
-            # Strictly later, since an event loop may run timers of equal time in any order.
-            after = self._latest.get((sender, receiver), -1.0) + 1e-5
+            after = self._latest.get((sender, receiver), -1.0) + self._gap
             time = self._latest[sender, receiver] = max(time, after)
         return time
 
@@ -171,7 +183,9 @@ class Links:
         self._delay_only = not (
             self._uneven or self._cuts or usual.loss or usual.duplicate or usual.fifo
         )
-        self.instant: bool = self._delay_only and self.mean_delay == 0
+        network = self._network
+        each = (faults, *(link.changes() for link in network.links))
+        self.instant: bool = not (self._cuts or network.delay_per_km or any(map(_has_effect, each)))
 
     def _resolve(
         self, partitions: Sequence[Partition], origin: float

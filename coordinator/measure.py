@@ -1,5 +1,6 @@
 """What is known of each measure of a run. The table of them is the class `Result`."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Flag, auto
@@ -52,6 +53,8 @@ class Measure:
     remark: str = ""
     """What a run's summary says after the value."""
     more_is_better: bool = True
+    most: float = math.inf
+    """Its greatest possible value. The least is 0."""
     of_score: Callable[[Score], float | None] | None = None
     """How it follows from a score that has requests. The page and `/metrics` show all such."""
     counter: tuple[str, str] | None = None

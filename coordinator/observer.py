@@ -9,6 +9,7 @@ This class follows the stations' comings and goings, the faults and the timed ev
 for each kind of run says what the caches are worth, and when the run is over.
 """
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -24,6 +25,7 @@ from .measures.counters import Counters
 from .reason import Reason, Why
 from .result import Oscillation, Result, new_result
 from .roster import Roster
+from .time_limit import TimeLimit
 
 MANY_STATIONS = 20_000
 """Past this, an interrupted run takes its figures as they stand, to end promptly."""
@@ -41,9 +43,11 @@ class Observer(ABC):
         self.converged = False
         self.roster = Roster(len(scenario.ids))
         self.counters = Counters()
+        self.limit = TimeLimit(scenario)
         self.timeline = scenario.new_timeline()
         self._faults = FaultsInForce(scenario.settings.network)
         self._partitions: list[str] = []
+        self._injected: list[tuple[InjectedEvent, float]] = []
         self._labels = scenario.files.labels
 
     @property
@@ -106,6 +110,7 @@ class Observer(ABC):
         self, event: TimedEvent, change: InjectedEvent, fresh: bool, now: float
     ) -> None:
         """Note an injected event. Unless `fresh`, it may be long over."""
+        self._injected.append((change, event.at))
         self._enter(event, now, None if fresh else change.at)
         self._tell(Injected(*self._stamp(now), event.description, change=change, at=event.at))
 
@@ -132,6 +137,10 @@ class Observer(ABC):
         None is given while `hold`, nor without every station while `await_all`.
         """
         return self.finished
+
+    def allow_more_time(self) -> bool:
+        """At the time limit: raise it if the fleet is on its way to rest, and say whether it is."""
+        return self.oscillation() is None and self.limit.extend()
 
     def measured(self) -> dict[str, Any]:
         """Return the measures that are kept as the run goes, by their names in the result."""
@@ -250,9 +259,11 @@ class Observer(ABC):
         return new_result(
             reason,
             {ids[m]: self._labels(held[m]) for m, boot in enumerate(boots) if boot},
+            self._injected,
             status="not_converged" if reason else success,
             coverage=self.scenario.network.coverage,
             elapsed=now - self.origin,
+            time_limit=self.limit.seconds if math.isfinite(self.limit.seconds) else None,
             oscillation=self.oscillation(),
             events=self.counters.recoveries(self.origin),
             offline=self._absent(offline=True),

@@ -90,12 +90,12 @@ class PopularityObserver(Observer):
         """Return the oscillation that is under way, if any."""
         if not self._watch.oscillating:
             return None
-        guarded = self.scenario.settings.agents.guard != "none"
+        backs_off = self.scenario.settings.agents.guard == "backoff"
         return Oscillation(
             detected_at=self._oscillating_since - self.origin,
             stations=[self.scenario.ids[station] for station in self._watch.stations()],
             files=self._labels(self._watch.files()),
-            suggestion="try --guard lock" + ("" if guarded else " or --guard backoff"),
+            suggestion="try --guard lock" + ("" if backs_off else " or --guard backoff"),
         )
 
     def view_of(self, station: int, now: float) -> tuple[int, float] | None:
@@ -210,6 +210,7 @@ class PopularityObserver(Observer):
         else:
             self._count_unobserved(placement, moves)
         self._changed_at = now
+        self.limit.gained |= self.hit_tracker.is_loss(station, -gain)  # beyond rounding error
         if self.listeners:
             name, files = self.scenario.ids[station], self._labels(placement.files)
             self._tell(Moved(now - self.origin, self.hit, name, files, gain, harmful))

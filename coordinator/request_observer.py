@@ -100,7 +100,8 @@ class RequestObserver(Observer):
         ids, hit, popular = self.scenario.ids, None, None
         if self.scenario.demand.by_popularity:
             game = self.scenario.game.with_catalogue(self.timeline.catalogue)
-            hit, popular = game.hit_probability(self._held), game.hit_probability(game.popular())
+            held = list(map(self.scenario.files.numbering.places, self._held))
+            hit, popular = game.hit_probability(held), game.hit_probability(game.popular())
         served = self.totals.served if self.totals else [0] * len(ids)
         return self._result(
             now,

@@ -4,6 +4,7 @@ Summaries, sweeps, comparisons, the page and the metrics find their measures thr
 a new field reaches them all. docs/results.md defines each field.
 """
 
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -13,6 +14,7 @@ from pydantic import BaseModel, ConfigDict
 
 from ..broker.messages import Score
 from ..game.errors import InputError
+from ..topologies.settings.schema import FleetChange
 from .display import html_table
 from .measure import Measure, Runs, Shown
 from .reason import Reason, Why
@@ -26,6 +28,7 @@ _Real = float | None
 _Whole = int | None
 _KNOWN, _SERVING = Runs.POPULARITY, Runs.REQUESTS
 _OFTEN = Shown.NOTEBOOK | Shown.SWEEPS
+_share = partial(Measure, most=1.0)
 _count = partial(Measure, style=",.0f")
 _time = partial(Measure, unit="s", style=",.1f")
 
@@ -75,20 +78,18 @@ class Result(_Record):
     format: Literal[1] = 1
     status: Literal["converged", "not_converged", "completed"]
     reason: str | None
-    hit_probability: Annotated[_Real, Measure("hit probability", _KNOWN, Shown.EVERYWHERE)] = None
-    popular_hit_probability: Annotated[_Real, Measure("most popular", _KNOWN, Shown.NOTEBOOK)] = (
-        None
-    )
-    upper_bound: Annotated[_Real, Measure("upper bound", _KNOWN, Shown.NOTEBOOK)] = None
-    live_popular_hit_probability: Annotated[_Real, Measure("live most popular", _KNOWN)] = None
-    live_upper_bound: Annotated[_Real, Measure("live upper bound", _KNOWN)] = None
-    equilibrium_gap: Annotated[_Real, Measure("equilibrium gap", _KNOWN, Shown.SWEEP_RUNS)] = None
-    coverage: Annotated[_Real, Measure("coverage", shown=Shown.SWEEP_RUNS)] = None
-    overall_hit_probability: Annotated[_Real, Measure("overall hits", _KNOWN, Shown.SWEEPS)] = None
+    hit_probability: Annotated[_Real, _share("hit probability", _KNOWN, Shown.EVERYWHERE)] = None
+    popular_hit_probability: Annotated[_Real, _share("most popular", _KNOWN, Shown.NOTEBOOK)] = None
+    upper_bound: Annotated[_Real, _share("upper bound", _KNOWN, Shown.NOTEBOOK)] = None
+    live_popular_hit_probability: Annotated[_Real, _share("live most popular", _KNOWN)] = None
+    live_upper_bound: Annotated[_Real, _share("live upper bound", _KNOWN)] = None
+    equilibrium_gap: Annotated[_Real, _share("equilibrium gap", _KNOWN, Shown.SWEEP_RUNS)] = None
+    coverage: Annotated[_Real, _share("coverage", shown=Shown.SWEEP_RUNS)] = None
+    overall_hit_probability: Annotated[_Real, _share("overall hits", _KNOWN, Shown.SWEEPS)] = None
     requests: Annotated[_Whole, _count("requests", _SERVING, Shown.NOTEBOOK)] = None
     hit_ratio: Annotated[
         _Real,
-        Measure(
+        _share(
             "hit ratio",
             _SERVING,
             Shown.EVERYWHERE,
@@ -109,7 +110,7 @@ class Result(_Record):
     ] = None
     byte_hit_ratio: Annotated[
         _Real,
-        Measure(
+        _share(
             "byte hit ratio",
             _SERVING,
             Shown.EVERYWHERE,
@@ -124,9 +125,14 @@ class Result(_Record):
         _Real, _time("time to converge", _KNOWN, Shown.EVERYWHERE, heading="time (s)")
     ] = None
     elapsed: Annotated[float, _time("time", shown=Shown.NOTEBOOK | Shown.SWEEP_RUNS)]
+    time_limit: Annotated[_Real, _time("time limit", shown=Shown.NOTEBOOK | Shown.SWEEP_RUNS)] = (
+        None
+    )
     detection_lag: Annotated[_Real, _time("detection lag", _KNOWN, Shown.SWEEPS)] = None
     time_to_99: Annotated[_Real, _time("time to 99%", _KNOWN, Shown.SWEEPS)] = None
-    mean_hit_probability: Annotated[_Real, Measure("mean over time", _KNOWN, Shown.SWEEPS)] = None
+    mean_hit_probability: Annotated[_Real, _share("mean hit probability", _KNOWN, Shown.SWEEPS)] = (
+        None
+    )
     moves: Annotated[
         int,
         _count("moves", shown=_OFTEN | Shown.TABLES, counter=("moves", "Changes of placement.")),
@@ -136,7 +142,8 @@ class Result(_Record):
         _count(
             "harmful moves",
             _KNOWN,
-            _OFTEN,
+            _OFTEN | Shown.TABLES,
+            style=",.1f",
             counter=("harmful_moves", "Moves that lowered the hit probability."),
         ),
     ] = None
@@ -189,19 +196,22 @@ class Result(_Record):
     placements: dict[str, list[Label]]
     _curve: _Curve | None = None
     _reason: Reason | None = None
+    _injected: tuple[tuple[FleetChange, float], ...] = ()
+    """The events that were injected into a run that is at hand, each with its time."""
 
     def __eq__(self, other: object) -> bool:
         """The curve is left out, so a result equals its stored copy."""
         return isinstance(other, Result) and self.__dict__ == other.__dict__
 
     def __repr__(self) -> str:
-        main = measures(Shown.TABLES, runs_of(self))[0]
+        main = main_measure(self)
         hit = getattr(self, main.name)
         figure = "" if hit is None else f"{main.label} {hit:{main.style}}, "
         return f"<Result {self._verdict}: {figure}{self.moves:,} moves>"
 
     def _repr_html_(self) -> str:
-        names = (each.name for each in measures(Shown.NOTEBOOK))
+        shown = (main_measure(self), *measures(Shown.NOTEBOOK))
+        names = dict.fromkeys(each.name for each in shown)
         rows = [(name, value) for name in names if (value := getattr(self, name)) is not None]
         notes = [self.reason] if self.reason else []
         if self.converged and self.equilibrium_gap:
@@ -289,10 +299,27 @@ def runs_of(result: Result) -> Runs:
     return Runs.POPULARITY if result.requests is None else Runs.REQUESTS
 
 
-def new_result(reason: Reason | None, placements: dict[str, list[Label]], **fields: Any) -> Result:
+def is_swinging(result: Result) -> bool:
+    """Say whether a run ended on its ups and downs, so that its last moment says little."""
+    return bool(result.oscillation or (result.harmful_moves and ended_for(result, Why.MOVING)))
+
+
+def main_measure(result: Result) -> Measure:
+    """Return the measure that sums a run up."""
+    if is_swinging(result):
+        return MEASURES["mean_hit_probability"]
+    return measures(Shown.TABLES, runs_of(result))[0]
+
+
+def new_result(
+    reason: Reason | None,
+    placements: dict[str, list[Label]],
+    injected: Iterable[tuple[FleetChange, float]],
+    **fields: Any,
+) -> Result:
     """Return the result of a run that is at hand."""
     result = Result(reason=None if reason is None else str(reason), placements={}, **fields)
-    result._reason = reason
+    result._reason, result._injected = reason, tuple(injected)
     # Validation would copy every list, which takes seconds in a large network.
     return result.model_copy(update={"placements": placements})
 

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from .arrays import Floats, Ints
+from .numbering import PLAIN, Numbering
 
 Files = tuple[int, ...]
 """What one cache holds: file numbers, in rising order."""
@@ -17,12 +18,14 @@ class Catalogue:
     """Files are numbered from 0 by their popularity at the start of a run.
 
     A popularity shift changes `weights` and `order`, never a file's number. `sizes` is None when
-    every file takes one unit of capacity.
+    every file takes one unit of capacity. Only a catalogue `without_popularity` has a `numbering`
+    of its own, and its `names` still go by place.
     """
 
     weights: Floats
     sizes: Floats | None = None
     names: Sequence[str] | None = None
+    numbering: Numbering = PLAIN
     _head: list[tuple[int, float]] = field(default_factory=list, init=False, repr=False)
 
     @classmethod
@@ -36,9 +39,12 @@ class Catalogue:
         """Return files of no known popularity. However many they are, they take no memory."""
         return cls(np.broadcast_to(np.nan, files))
 
-    def without_popularity(self) -> "Catalogue":
-        """Return only the names and sizes, which is all that a learning station is told."""
-        return replace(self.unknown(len(self)), sizes=self.sizes, names=self.names)
+    def without_popularity(self, numbering: Numbering) -> "Catalogue":
+        """Return only the names and sizes, renumbered: all that a learning station is told."""
+        sizes = self.sizes
+        if sizes is not None:
+            sizes = sizes[np.fromiter(map(numbering.place_of, range(len(self))), np.int64)]
+        return replace(self.unknown(len(self)), sizes=sizes, names=self.names, numbering=numbering)
 
     def __len__(self) -> int:
         return len(self.weights)
@@ -64,16 +70,28 @@ class Catalogue:
 
     def label(self, file: int) -> int | str:
         """Return what users call a file: its name, or else its rank from 1."""
-        return file + 1 if self.names is None else self.names[file]
+        return self.labels((file,))[0]
 
     def labels(self, files: Iterable[int]) -> list[int | str]:
-        """Return the `label` of each file."""
+        """Return the `label` of each file. Shuffled files are put back in order."""
         names = self.names
+        if self.numbering is not PLAIN:
+            files = self.numbering.places(files)
         return [file + 1 for file in files] if names is None else [names[file] for file in files]
 
     def room(self, files: Sequence[int]) -> float:
         """Return the capacity that these files take."""
         return len(files) if self.sizes is None else float(self.sizes[list(files)].sum())
+
+    def slots(self, capacity: float) -> float:
+        """Return how many files of the mean size a cache holds, whatever the unit of size."""
+        # The mean's last digits follow the unit, and must not tip a count that is made from this.
+        return capacity if self.sizes is None else float(f"{capacity / self.mean_size:.10g}")
+
+    @cached_property
+    def mean_size(self) -> float:
+        """The mean room that a file takes."""
+        return 1.0 if self.sizes is None else float(self.sizes.mean())
 
     def always_missed(self, slots: int) -> float:
         """Return the share of requests that no caches with room for this many files can serve."""

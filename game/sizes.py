@@ -1,7 +1,8 @@
 """The catalogue in order of popularity for each unit of size, and the test of what fits.
 
-Files fit if their sizes, summed exactly and then rounded once as `math.fsum` does, come to no
-more than the capacity. The answer then doesn't depend on the order of the sum.
+Files fit if their sizes, summed exactly, come to no more than the capacity, give or take a few
+steps of its last digit. The answer then depends neither on the order of the sum, nor on how the
+sizes were rounded when they were divided by their unit.
 """
 
 import math
@@ -13,6 +14,7 @@ import numpy as np
 from .catalogue import Catalogue
 
 _BLOCK = 1024
+_SPARE_STEPS = 4
 _ORDERS: "WeakKeyDictionary[Catalogue, DensityOrder]" = WeakKeyDictionary()
 
 
@@ -60,15 +62,11 @@ class SizeUnits:
     """Measures sizes in whole units, so fine that adding and taking them away is exact."""
 
     def __init__(self, capacity: float) -> None:
-        half_step = math.ulp(capacity or 1) / 2
-        self.unit = half_step / 2**20
+        step = math.ulp(capacity or 1)
+        self.unit = step / 2**21
         self._too_large = 2 * (capacity or 1)
-        self.limit = self.units(capacity) + self.units(half_step)
+        self.limit = self.units(capacity + _SPARE_STEPS * step) if capacity else 0
         """The most units that fit."""
-        if not capacity:
-            self.limit = 0
-        elif capacity + half_step > capacity:
-            self.limit -= 1
 
     def units(self, size: float) -> int:
         """Return a size in units, rounded up. One far over the capacity is only too large."""
@@ -77,5 +75,7 @@ class SizeUnits:
 
 def fits(catalogue: Catalogue, files: Iterable[int], capacity: float) -> bool:
     """Say whether a cache of this capacity can hold these files."""
-    sizes = catalogue.sizes
-    return math.fsum(1.0 if sizes is None else sizes.item(file) for file in files) <= capacity
+    sizes, size_units = catalogue.sizes, SizeUnits(capacity)
+    if sizes is None:
+        return sum(1 for _ in files) <= capacity
+    return sum(size_units.units(sizes.item(file)) for file in files) <= size_units.limit

@@ -1,6 +1,7 @@
 """The virtual-time engine: the fleet's own stations and observer, on a queue of timed events."""
 
 import gc
+import math
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -51,6 +52,16 @@ def collector_paused() -> Iterator[None]:
             gc.enable()
 
 
+def _tidied(time: float) -> float:
+    """Return 0.3 for 0.1 + 0.2.
+
+    What falls due at one instant happens in the order in which it was scheduled. Rounding would
+    pick another order, which changes with the unit of time.
+    """
+    short = float(f"{time:.9g}")
+    return short if abs(short - time) <= 4 * math.ulp(time) else time
+
+
 class Engine:
     """One run in virtual time. The same scenario and seed always give the same run.
 
@@ -73,7 +84,7 @@ class Engine:
         settings = scenario.settings
         self._station_log = station_log
         self._random = Random(f"stations {settings.run.seed}")
-        self._links = Links(scenario, Random(f"links {settings.run.seed}"))
+        self._links = Links(scenario, Random(f"links {settings.run.seed}"), gap=0.0)
         self._reporting_delay = None
         if settings.network.coordinator_delay.mean:
             random = Random(f"coordinator {settings.run.seed}")
@@ -86,6 +97,8 @@ class Engine:
         ]
         # Stations in lockstep must all wake before any of them hears what the others did.
         self._simultaneous = settings.agents.clock == "lockstep"
+        self._coincides = self._simultaneous or bool(scenario.timeline)
+        """Whether things often fall due at one instant, so that their times must be `_tidied`."""
         self._will_wake = [False] * len(scenario.ids)
         self._last_number = [0] * len(scenario.ids)
         self._queue: list[tuple[float, int, _Action, int, Any]] = []
@@ -99,10 +112,16 @@ class Engine:
     def run(self, keep_going: Callable[[], bool] = lambda: True) -> Result:
         """Run to the verdict or the time limit. `keep_going` is asked now and then."""
         with collector_paused():
-            completed = self.start(keep_going) and self.advance(
-                self.scenario.time_limit, keep_going
-            )
+            completed = self.start(keep_going) and self.play(math.inf, keep_going)
             return self.result(None if completed else INTERRUPTED)
+
+    def play(self, until: float, keep_going: Callable[[], bool] = lambda: True) -> bool:
+        """Advance to a time, the verdict or the time limit, whichever comes first."""
+        observer, limit = self.observer, self.observer.limit
+        while self.advance(min(until, limit.seconds), keep_going):
+            if observer.finished or self.now < limit.seconds or not observer.allow_more_time():
+                return True
+        return False
 
     def result(self, cut_short: Reason | None = None) -> Result:
         """Return the run so far, with every station's latest counters."""
@@ -116,12 +135,12 @@ class Engine:
         self, until: float, keep_going: Callable[[], bool] = lambda: True, to_verdict: bool = True
     ) -> bool:
         """Play events up to a time, or to the verdict. Return False if `keep_going` stopped it."""
-        queue, observer = self._queue, self.observer
+        queue, observer, last = self._queue, self.observer, max(until, _tidied(until))
         while keep_going():
             for _ in range(_STEPS_BETWEEN_CHECKS):
                 if self._judged and to_verdict and observer.finished:
                     return True
-                if queue[0][0] > until:
+                if queue[0][0] > last:
                     self.now = until
                     return True
                 self.now, _, action, station, payload = heappop(queue)
@@ -167,6 +186,7 @@ class Engine:
         return True
 
     def _schedule(self, time: float, action: _Action, station: int, payload: object = None) -> None:
+        time = _tidied(time) if self._coincides else time
         heappush(self._queue, (time, next(self._order), action, station, payload))
 
     def _boot(self, number: int) -> Station:
@@ -185,8 +205,7 @@ class Engine:
 
     def _set_alarm(self, number: int) -> None:
         self._will_wake[number] = True
-        time = self._clocks[number].next_after(self.now)
-        heappush(self._queue, (time, next(self._order), self._wake, number, None))
+        self._schedule(self._clocks[number].next_after(self.now), self._wake, number)
 
     def _wake(self, number: int, _: Any) -> None:
         self._will_wake[number] = False
@@ -277,8 +296,9 @@ class Engine:
             for receiver in self._neighbours[sender]:
                 deliver(receiver, message)
         else:
-            queue, order = self._queue, self._order
-            for time, receiver in links.arrivals(sender, self._neighbours[sender], self.now):
+            queue, order, coincides = self._queue, self._order, self._coincides
+            for due, receiver in links.arrivals(sender, self._neighbours[sender], self.now):
+                time = _tidied(due) if coincides else due
                 heappush(queue, (time, next(order), deliver, receiver, message))
 
     def _happen(self, _: int, __: None) -> None:

@@ -1,6 +1,7 @@
 """Running stations and the coordinator on an event loop."""
 
 import asyncio
+import math
 import secrets
 from collections.abc import Awaitable, Callable, Sequence
 from contextlib import AsyncExitStack
@@ -215,15 +216,20 @@ async def _observe(
     results: list[Result] = []
 
     async def wait_for_verdict() -> None:
+        observer, limit = coordinator.observer, coordinator.observer.limit
+        if watch:
+            limit.seconds = math.inf
         await start
         if watch:
             await forever()
-        observer = coordinator.observer
-        deadline = max(steady_time(), observer.origin) + observer.scenario.time_limit
+        began = max(steady_time(), observer.origin)
         # The flag can be a moment old, so the verdict is read again before it is believed.
-        while not coordinator.observer.finished and steady_time() < deadline:
-            coordinator.finished.clear()
-            await race(coordinator.finished.wait(), asyncio.sleep(deadline - steady_time()))
+        while not observer.finished:
+            if (left := began + limit.seconds - steady_time()) > 0:
+                coordinator.finished.clear()
+                await race(coordinator.finished.wait(), asyncio.sleep(left))
+            elif not observer.allow_more_time():
+                break
         results.append(coordinator.result())
 
     async def wait_for_stop() -> None:

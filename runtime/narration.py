@@ -8,14 +8,21 @@ from ..coordinator import events
 from ..coordinator.events import Event
 from ..coordinator.measure import Runs, Shown
 from ..coordinator.reason import Why
-from ..coordinator.result import Result, ended_for, measures, runs_of
+from ..coordinator.result import Result, ended_for, is_swinging, measures, runs_of
 from ..coordinator.views.fold.captions import equilibrium_words, unproved_words
 from ..topologies.scenario import Scenario
 from ..topologies.settings.durations import format_duration
 from ..topologies.tables.findings import counted, name_some, printable
 
 _NO_HITS = 1e-8
-_IN_SENTENCES = ("hit_probability", "converged_at", "hit_ratio", "moves", "messages")
+_IN_SENTENCES = (
+    "hit_probability",
+    "converged_at",
+    "hit_ratio",
+    "moves",
+    "harmful_moves",
+    "messages",
+)
 """The measures that the summary words one by one. Any other gets a plain row."""
 _SECONDS_BETWEEN_RATIOS, _MOST_RATIOS = 5.0, 40
 
@@ -91,7 +98,8 @@ def summarise(result: Result, epsilon: float = 0.0) -> str:
     traffic = f"{result.messages:,}  ({result.repeats:,} repeats"
     traffic += f", mean delay {format_duration(result.mean_delay)}" if result.mean_delay else ""
     traffic += f", {result.dropped:,} dropped as bad" if result.dropped else ""
-    rows += [("Messages", traffic + ")"), ("Time", format_duration(result.elapsed))]
+    limit = f"  (limit {format_duration(result.time_limit)})" if result.time_limit else ""
+    rows += [("Messages", traffic + ")"), ("Time", format_duration(result.elapsed) + limit)]
     if result.skipped_wakes:
         skipped = (
             f"{counted(result.skipped_wakes, 'wake-up')} skipped while the machine fell behind"
@@ -128,11 +136,14 @@ def _popularity_rows(result: Result, epsilon: float) -> list[tuple[str, str]]:
         when = format_duration(result.converged_at)
         rows = [("Verdict", f"converged: {counted(live, 'station')} at {state} after {when}")]
         rows += [("", unproved_words(result.equilibrium_gap))] if result.equilibrium_gap else []
-    rows.append(
-        ("Hit probability", f"{hit:.6f}  ({popular}: {result.live_popular_hit_probability:.6f})")
-    )
-    if not (result.converged or result.stopped) and result.moves:
-        rows.append(("", f"at the last moment; over the run, {result.mean_hit_probability:.6f}"))
+    beside = f"({popular}: {result.live_popular_hit_probability:.6f})"
+    mean, swinging = result.mean_hit_probability, is_swinging(result)
+    leading = f"{mean:.6f} as a mean over time" if swinging else f"{hit:.6f}"
+    rows.append(("Hit probability", f"{leading}  {beside}"))
+    if swinging:
+        rows.append(("", f"{hit:.6f} at the last moment"))
+    elif not (result.converged or result.stopped) and result.moves:
+        rows.append(("", f"at the last moment; over the run, {mean:.6f}"))
     elif bound and bound > _NO_HITS:
         # Rounded up, so that "at most" stays true.
         gap = math.ceil(max(0.0, 1 - hit / bound - 1e-12) * 1e4) / 100

@@ -1,7 +1,10 @@
 """What a placement of the user's own is worth."""
 
+import math
 from dataclasses import dataclass
 
+from ..coordinator.result import Result
+from ..game.catalogue import Catalogue
 from ..game.errors import InputError
 from ..topologies.scenario import Scenario
 
@@ -20,7 +23,10 @@ class Score:
 
 
 def score_placements(scenario: Scenario, placements: object) -> Score:
-    """Value placements by the scenario's first popularity. A station left out counts as offline."""
+    """Value placements by the popularity at the end: of the scenario, or of their own run.
+
+    A station left out counts as offline.
+    """
     if not scenario.demand.fixed_files:
         raise InputError("score needs a popularity, and under shot-noise it keeps changing.")
     if placements is None:
@@ -29,8 +35,19 @@ def score_placements(scenario: Scenario, placements: object) -> Score:
         given = scenario.with_settings(start=placements, rule="robr").start
     except InputError as error:
         raise (error.renamed("placements") if error.about == "--start" else error) from None
-    game = scenario.game
+    game = scenario.game.with_catalogue(_last_popularity(scenario, placements))
     held = [given.get(station, ()) for station in range(len(game))]
     gains = {scenario.ids[m]: game.examine(m, held)[1] for m in sorted(given)}
     gap = max(gains.values(), default=0.0)
     return Score(game.hit_probability(held), not gap, gap, gains)
+
+
+def _last_popularity(scenario: Scenario, placements: object) -> Catalogue:
+    timeline, end = scenario.new_timeline(), math.inf
+    if isinstance(placements, Result):
+        end = placements.elapsed
+        for change, at in placements._injected:
+            timeline.inject(change, at)
+    while timeline.next is not None and timeline.next.at <= end:
+        timeline.advance()
+    return timeline.catalogue

@@ -52,7 +52,7 @@ class SteppedRun:
         self.scenario = scenario
         self._outputs, self._bound = outputs, bound
         self._engine = _engine_for(scenario, outputs)
-        self._limit = scenario.time_limit
+        self._limit = self._engine.observer.limit
         self._clock = 0.0
         self._engine.start()
 
@@ -64,7 +64,7 @@ class SteppedRun:
     @property
     def finished(self) -> bool:
         """Whether the run has reached its verdict or its time limit."""
-        return self._engine.observer.finished or self.now >= self._limit
+        return self._engine.observer.finished or self.now >= self._limit.seconds
 
     def advance(self, seconds: float | str | timedelta | None = None) -> Self:
         """Play on for this long, or else to the verdict. The clock stops at the time limit.
@@ -72,11 +72,11 @@ class SteppedRun:
         A fleet that has its verdict only waits, so its result stays that of a run in one go.
         """
         span = duration("advance: seconds", seconds)
-        span = math.inf if span is None else span
-        until = min(self._clock + span, self._limit)
+        until = math.inf if span is None else self._clock + span
         with collector_paused():
-            self._engine.advance(until)
-        self._clock = max(self._clock, self._engine.now) if seconds is None else until
+            self._engine.play(until)
+        waited = max(self._clock, self._engine.now) if span is None else until
+        self._clock = min(waited, self._limit.seconds)
         return self
 
     def inject(self, **change: object) -> Self:
@@ -92,7 +92,7 @@ class SteppedRun:
         self._engine.inject(injection)
         faults = injection.faults.changes()
         limit = scenario.with_settings(**faults).time_limit if faults else scenario.time_limit
-        self._limit = max(self._limit, self.now + limit)
+        self._limit.seconds = max(self._limit.seconds, self.now + limit)
         return self
 
     def result(self) -> Result:

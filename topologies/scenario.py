@@ -15,7 +15,6 @@ from .demand.stream import RequestStream
 from .network import Choice, Network, build_network
 from .python_values import plain_setting, plain_settings
 from .readers.placements import read_placements, resolve_placements
-from .settings.demand import RIVALS
 from .settings.effects import play_warnings
 from .settings.file import Code, read_settings, suggest, tables_of, validate
 from .settings.schema import DEFAULT_CAPACITY, SECTION_OF, FaultChange, Settings
@@ -50,7 +49,7 @@ class Algorithms(Protocol):
 
     @property
     def anneal_wakes(self) -> int:
-        """The length of the rule's schedule, if its class states one; else 0."""
+        """The usual length of the rule's schedule, or 0 if it doesn't anneal."""
 
 
 class Scenario:
@@ -66,12 +65,11 @@ class Scenario:
         self.network = network
         self.ids = network.sites.ids
         self.demand = demand_of(settings, network.catalogue, network.log)
-        self.game = Game(
-            network.regions, network.catalogue, self._capacities(), settings.agents.epsilon
-        )
-        self.timeline = build_timeline(settings.events, network.catalogue, self.station)
+        catalogue = self.demand.catalogue
+        self.game = Game(network.regions, catalogue, self._capacities(), settings.agents.epsilon)
+        self.timeline = build_timeline(settings.events, catalogue, self.station)
         self.start = self._first_placements()
-        """The first placements that the user has given, by station."""
+        """The first placements that the user has given, by station, and by the files' places."""
         self._check_references()
         self.demand.check()
 
@@ -158,7 +156,7 @@ class Scenario:
 
     @property
     def files(self) -> Catalogue:
-        """The files as the stations know them. With requests, that is names and sizes alone."""
+        """The files as the stations know them. With requests: shuffled, and of no popularity."""
         return self.demand.files
 
     def new_stream(self, endless: bool = False) -> RequestStream:
@@ -200,26 +198,32 @@ class Scenario:
 
     @cached_property
     def time_limit(self) -> float:
-        """When to give up, on the run's own clock."""
+        """The time that every run is allowed at first. coordinator/time_limit.py may add to it."""
         agents, network = self.settings.agents, self.settings.network
         if self.settings.run.time_limit is not None:
             return self.settings.run.time_limit
         if self.has_requests:
             return 300 + 2 * self.demand.span + 10 * self.heartbeat
-        own = self.algorithms.anneal_wakes if self.algorithms else 0
-        annealing = max(own, self.settings.annealing.wakes(agents.rule))
-        loss = max(network.loss, *(change.loss or 0 for change in self._fault_changes), 0)
-        hop = self._longest_mean_delay + min(4 * loss, 2) * self.heartbeat
-        # Unguarded play settles soon or never; turns and guards pass along chains of stations.
-        patient = agents.guard != "none" or agents.rule == "rrbr"
+        annealing = self.algorithms.anneal_wakes if self.algorithms else 0
+        annealing = annealing and (self.settings.annealing.anneal_wakes or annealing)
+        hop = self._longest_mean_delay + min(4 * self._greatest_loss, 2) * self.heartbeat
         disturbances = [event.at for event in self.timeline]
         disturbances += [partition.end or 0 for partition in network.partition]
         return (
             max(disturbances, default=0)
             + max([agents.wake, *agents.wakes.values()]) * (200 + 3 * annealing)
-            + hop * (3000 + 10 * annealing if patient else 100)
+            + hop * 100
             + 10 * (self.heartbeat + network.coordinator_delay.mean)
         )
+
+    @property
+    def loses_messages(self) -> bool:
+        """Whether the scenario's own faults can lose a message."""
+        return bool(self._greatest_loss or self.settings.network.partition)
+
+    @property
+    def _greatest_loss(self) -> float:
+        return max([self.settings.network.loss, *(each.loss or 0 for each in self._fault_changes)])
 
     @property
     def _fault_changes(self) -> list[FaultChange]:
@@ -255,13 +259,9 @@ class Scenario:
         given = self.settings.agents.start
         if given is None:
             return {}
-        if self.settings.agents.rule in RIVALS:
-            raise InputError(
-                f"--start can't be used with {self.settings.agents.rule}, which starts empty.",
-                about="--start",
-            )
         named = read_placements(given, self.settings.stations) if isinstance(given, Path) else given
-        return resolve_placements(named, self.files, self.game.capacities, self.station, "--start")
+        files = self.game.catalogue if self.demand.fixed_files else Catalogue.unknown()
+        return resolve_placements(named, files, self.game.capacities, self.station, "--start")
 
     def _check_references(self) -> None:
         network, limit = self.settings.network, self.settings.run.time_limit

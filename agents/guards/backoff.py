@@ -19,7 +19,7 @@ _FORGIVEN_AFTER = 30
 class Backoff(Guard):
     """Acts at a wake-up with a probability that makes `_interval` the mean wait."""
 
-    listens = True
+    listens = expects_delay = True
     _interval = 0.0
     _latest_stamp = 0
     _moved_at = 0.0

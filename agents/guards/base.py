@@ -14,9 +14,12 @@ class Guard:
     A guard may add messages to the station's `outbox`. One that `listens` is shown all news.
     While one is `waiting`, the station asks it again on any news, and not only at wake-ups.
     `stamp` goes out with the station's placement. `parameters` is as for a rule.
+
+    If it `expects_delay`, `meanfield` anneals with more care. One that `uses_tokens` is sent its
+    neighbours' tokens, and its station spaces out the repeats.
     """
 
-    listens = False
+    listens = expects_delay = uses_tokens = False
     waiting = False
     stamp = 0
     parameters: ClassVar[Mapping[str, Any]] = {}

@@ -35,6 +35,7 @@ class _Pair:
 class Lock(Guard):
     """Collects every live neighbour's token before each move."""
 
+    expects_delay = uses_tokens = True
     _priority = 0.0
 
     @cached_property

@@ -66,6 +66,11 @@ class DemandEstimate:
         """Return up to `count` different files, the last heard first."""
         return list(islice(reversed(self._records), count))
 
+    def last_heard(self, file: int) -> int:
+        """Return the count of requests at which a file was last heard, or 0 if it is unknown."""
+        record = self._records.get(file)
+        return record[0] if record else 0
+
     def count(self, file: int) -> None:
         """Note one request."""
         # Here and in `rate`, a loop over the half-lives would double the time of a whole run.

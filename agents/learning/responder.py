@@ -31,7 +31,7 @@ class LearningResponder(Responder):
         super().__init__(neighbourhood, catalogue, capacity, epsilon)
         covering = neighbourhood.covers().sum(axis=0)
         others = float((neighbourhood.shares * covering).sum()) / (neighbourhood.share or 1)
-        self.estimate = DemandEstimate(max(capacity, 1) * (1 + others), _HORIZON)
+        self.estimate = DemandEstimate(max(catalogue.slots(capacity), 1) * (1 + others), _HORIZON)
         self._size_units = SizeUnits(capacity)
         self.limit = capacity if catalogue.sizes is None else self._size_units.limit
         """The most `units` that fit."""
@@ -73,7 +73,9 @@ class LearningResponder(Responder):
         count = max(_FEWEST_CANDIDATES, round(estimate.reach), estimate.heard - self._considered)
         self._considered = estimate.heard
         fee = self.neighbourhood.share / (_PAYBACK * estimate.reach)
-        kept = {file: self.value(file) for file in held}
+        # Of two files of equal value, the one heard last stays, whatever their numbers.
+        latest_first = sorted(held, key=estimate.last_heard, reverse=True)
+        kept = {file: self.value(file) for file in latest_first}
         values = {
             file: kept[file] if file in kept else self.value(file) - fee
             for file in estimate.recent(count)

@@ -5,9 +5,9 @@ or a record may come from anyone, so the name of code in one is never followed.
 """
 
 import hashlib
+import math
 import shlex
 from collections.abc import Iterable, Mapping
-from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from importlib import import_module
@@ -16,7 +16,7 @@ from pkgutil import iter_modules
 from typing import Any, cast
 
 from ...game.errors import InputError
-from ...topologies.settings.annealing import BUILT_IN_RULES
+from ...topologies.settings.annealing import BUILT_IN_RULES, DEFAULT_WAKES
 from ...topologies.settings.demand import REQUEST_RULES
 from ...topologies.settings.file import suggest
 from ...topologies.settings.schema import BUILT_IN_GUARDS, Settings
@@ -75,11 +75,12 @@ class Algorithms:
                     about=f"--{role}",
                 )
             names[role] = code[role].name if role in code else name
-        defaults = Algorithms(names, code).defaults
+        chosen = Algorithms(names, code)
+        defaults, ranges = chosen.defaults, chosen._class("rule")._ranges
         texts = dict(each.split("=", 1) for each in settings.agents.param)
         if self.names and given.get("param") is None:  # they were meant for the rule before
             texts = {name: text for name, text in texts.items() if name in defaults}
-        values = {name: _parameter(name, text, defaults) for name, text in texts.items()}
+        values = {name: _parameter(name, text, defaults, ranges) for name, text in texts.items()}
         changed = {name: value for name, value in values.items() if value != defaults[name]}
         updates = {role: name for role, name in names.items() if role in code}
         param = tuple(f"{name}={text}" for name, text in texts.items())
@@ -111,8 +112,8 @@ class Algorithms:
 
     @property
     def anneal_wakes(self) -> int:
-        """The length of the rule's schedule, if its class states one; else 0."""
-        return int(getattr(self.rule, "budget", 0))
+        """The usual length of the rule's schedule, or 0 if it doesn't anneal."""
+        return int(getattr(self.rule, "budget", DEFAULT_WAKES if self.rule.annealing else 0))
 
     @property
     def protocol(self) -> tuple[object, ...]:
@@ -178,7 +179,9 @@ def _check_name(role: str, name: str, source: str | None) -> None:
         )
 
 
-def _parameter(name: str, text: str, defaults: Mapping[str, Any]) -> object:
+def _parameter(
+    name: str, text: str, defaults: Mapping[str, Any], ranges: Mapping[str, tuple[float, float]]
+) -> object:
     """Read a value as the kind that its default is."""
     if name not in defaults:
         known = f"They have {', '.join(defaults)}." if defaults else "They have none."
@@ -192,9 +195,21 @@ def _parameter(name: str, text: str, defaults: Mapping[str, Any]) -> object:
         if (answer := truth(text)) is not None:
             return answer
     else:
-        with suppress(ValueError):
+        try:
             number = float(text)
+        except ValueError:
+            pass
+        else:
+            low, high = ranges.get(name, (-math.inf, math.inf))
+            if not low <= number <= high:  # nor is NaN
+                span = f" from {low:g}" if low > -math.inf else ""
+                span += f" to {high:g}" if high < math.inf else " up" if span else ""
+                raise _refusal(name, text, f"a number{span}")
             return int(number) if isinstance(default, int) and number.is_integer() else number
     if default is None:
         return text
-    raise InputError(f"--param {name} is {text!r}: give a value like {default!r}.", about="--param")
+    raise _refusal(name, text, f"a value like {default!r}")
+
+
+def _refusal(name: str, text: str, wanted: str) -> InputError:
+    return InputError(f"--param {name} is {text!r}: give {wanted}.", about="--param")

@@ -18,6 +18,7 @@ from ...game.sizes import fits
 from ..guards.base import Guard
 from ..log import StationLog
 from ..rules.base import Rule, Step
+from ..rules.rrbr import RoundRobin
 from ..serving_station import ServingStation
 from ..station import Station
 from .mistakes import MistakeInCode, describe_error, followed, quote_return
@@ -72,6 +73,9 @@ class CheckedStation(Station):
         self._quiet = 0
         self._quiet_since: object = None
         self._by_chance = False
+        kind = type(rule)
+        self._takes_turns = (kind.wake, kind.react) == (RoundRobin.wake, RoundRobin.react)
+        """Our own round robin leads, but is known never to leave an equilibrium."""
         for hook in ("start", "wake", "react", "anneal", "hear"):
             if hasattr(rule, hook):
                 setattr(rule, hook, _checking(hook, getattr(rule, hook), responder))
@@ -96,7 +100,7 @@ class CheckedStation(Station):
     def status(self, vouch: bool = True) -> Status:
         """A rule that leads may leave even an equilibrium, so it must first have come to rest."""
         status, rule = super().status(vouch), self._rule
-        if not (rule.leading and rule.wakes) or rule.annealing:
+        if not (rule.leading and rule.wakes) or rule.annealing or self._takes_turns:
             return status
         needed = _QUIET_WAKES_BY_CHANCE if self._by_chance else _QUIET_WAKES
         resting = vouch and self._quiet >= needed and self._situation() == self._quiet_since

@@ -4,6 +4,7 @@ Multi-LRU is Giovanidis and Avranas's. Under the *lazy* rule of Leonardi and Neg
 only at a sole holder, so spare copies age and go. SIEVE is Zhang and others'.
 """
 
+import math
 from collections import OrderedDict
 from typing import ClassVar
 
@@ -21,7 +22,6 @@ class _Evicting(Rule):
 
     def start(self, responder: Responder) -> Step:
         self._sizes, self._size_units = responder.catalogue.sizes, SizeUnits(responder.capacity)
-        self._capacity = responder.capacity
         self._limit = responder.capacity if self._sizes is None else self._size_units.limit
         self._room = self._limit
         self._queue: OrderedDict[int, int] = OrderedDict()
@@ -29,13 +29,16 @@ class _Evicting(Rule):
 
     def hear(self, view: View, request: Request) -> Files | None:
         file = request.file
+        if self._room == self._limit:  # any files are those of a first placement that the user gave
+            self._queue.update((each, self._units(each)) for each in view.own.files)
+            self._room -= sum(self._queue.values())
         if file in self._queue:
             if self._refreshes(request):
                 self._refresh(file)
             return None
         if request.hit or not self._admits(request):
             return None
-        units = 1 if self._sizes is None else self._size_units.units(self._sizes.item(file))
+        units = self._units(file)
         if units > self._limit:
             return None
         self._room -= units
@@ -46,6 +49,9 @@ class _Evicting(Rule):
 
     def explain(self, view: View, took: Files, dropped: Files) -> str:
         return "it missed" + ("; what made room had gone longest unused" if dropped else "")
+
+    def _units(self, file: int) -> int:
+        return 1 if self._sizes is None else self._size_units.units(self._sizes.item(file))
 
     def _refreshes(self, request: Request) -> bool:
         return request.sole
@@ -84,28 +90,32 @@ class LazyQLru(_Evicting):
     """The serving station keeps a missed file with probability `q`."""
 
     parameters: ClassVar = {"q": 0.1}
+    _ranges: ClassVar = {"q": (0.0, 1.0)}
 
     def _admits(self, request: Request) -> bool:
         return request.serving and self.random.random() < self.parameters["q"]
 
 
 class LazyTwoLru(_Evicting):
-    """The serving station keeps a missed file if it is among the last `c` × capacity names heard.
+    """The serving station keeps a missed file if it is among the last names heard.
 
-    If every station that had the name kept it, copies would crowd a dense network.
+    Those are `c` times as many as the files of mean size that fit the cache. If every station that
+    had the name kept it, copies would crowd a dense network.
     """
 
     parameters: ClassVar = {"c": 2.0}
+    _ranges: ClassVar = {"c": (0.0, math.inf)}
 
     def start(self, responder: Responder) -> Step:
         self._names: OrderedDict[int, None] = OrderedDict()
+        self._most_names = self.parameters["c"] * responder.catalogue.slots(responder.capacity)
         return super().start(responder)
 
     def hear(self, view: View, request: Request) -> Files | None:
         files, names = super().hear(view, request), self._names
         names[request.file] = None
         names.move_to_end(request.file)
-        if len(names) > self.parameters["c"] * self._capacity:
+        if len(names) > self._most_names:
             names.popitem(last=False)
         return files
 

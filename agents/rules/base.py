@@ -13,7 +13,10 @@ from ..view import View
 
 @dataclass(frozen=True, slots=True)
 class Constants:
-    """The little that a rule knows of the scenario beyond its neighbourhood."""
+    """The little that a rule knows of the scenario beyond its neighbourhood.
+
+    It is `guarded` if its station's guard `expects_delay`.
+    """
 
     station_count: int
     guarded: bool
@@ -59,6 +62,8 @@ class Rule:
     annealing = False
     wakes = learns = listens = True
     parameters: ClassVar[Mapping[str, Any]] = {}
+    _ranges: ClassVar[Mapping[str, tuple[float, float]]] = {}
+    """The least and the greatest value of those parameters that have them."""
 
     def __init__(self, constants: Constants, random: Random) -> None:
         self.constants = constants

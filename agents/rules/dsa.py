@@ -5,17 +5,16 @@ A station holds τ of every file, and spends the rest of its cache on raising th
 ⌊(K − τJ) / (1 − 2τ)⌋. The cache really holds the best files whole, which is the paper's rounding.
 """
 
-from random import Random
-
 import numpy as np
 
 from ...game.arrays import Floats
 from ...game.catalogue import Files
 from ...game.response import Responder
+from ...topologies.settings.annealing import WAKES
 from ..view import View
 from ._annealing import Annealing
 from ._fractions import FractionValuer, encode, first_that_fit, sizes_of
-from .base import Constants, Step
+from .base import Step
 
 # Values are single precision, and two that differ by rounding alone must tie.
 _PRECISION = 2.0**20
@@ -24,9 +23,7 @@ _PRECISION = 2.0**20
 class DeterministicAnnealing(Annealing):
     """Starts empty, and best-responds with fractions in [τ, 1 − τ] while τ shrinks."""
 
-    def __init__(self, constants: Constants, random: Random) -> None:
-        super().__init__(constants, random)
-        self.budget = constants.annealing.wakes("dsa")
+    budget = WAKES["dsa"]
 
     def start(self, responder: Responder) -> Step:
         sizes, settings = responder.catalogue.sizes, self.constants.annealing

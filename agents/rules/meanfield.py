@@ -9,8 +9,8 @@ that takes no account of the others. The cache really holds the files of the lar
 A large cache values a shortlist of files, sends coarse fractions, and moves less often while it
 cools. Where it can, it then trades many files at a step, in place of exchanging one.
 
-Under a guard the links may be slow, and neighbours that answer each other's old fractions all
-overshoot together. So a station then waits for most of its neighbours before each step, goes only
+On slow links, neighbours that answer each other's old fractions all overshoot together. So under a
+guard that `expects_delay`, a station waits for most of its neighbours before each step, goes only
 part of the way to its new fractions, and takes more steps.
 """
 
@@ -22,6 +22,7 @@ import numpy as np
 from ...game.arrays import Floats
 from ...game.catalogue import Files
 from ...game.response import Responder
+from ...topologies.settings.annealing import WAKES
 from ..view import View
 from ._annealing import Annealing
 from ._exchange import Exchange
@@ -49,6 +50,7 @@ _SMALLEST_FRACTION = 0.004
 _GUARDED_STRETCH = 2
 _GUARDED_STRIDE = 0.3
 _FILL_TOLERANCE = 2e-3
+"""In files of the mean size."""
 _PRICE_STEPS = 50
 _TINY = 1e-300
 
@@ -56,10 +58,11 @@ _TINY = 1e-300
 class MeanField(Annealing):
     """Cools for the first part of its budget, and exchanges files for the rest."""
 
+    budget = WAKES["meanfield"]
+
     def __init__(self, constants: Constants, random: Random) -> None:
         super().__init__(constants, random)
-        stretch = _GUARDED_STRETCH if constants.guarded else 1
-        self.budget = stretch * constants.annealing.wakes("meanfield")
+        self.budget *= _GUARDED_STRETCH if constants.guarded else 1
         self._fractions: dict[int, float] = {}
         self._log_price: float | None = None
         self._exchange: Exchange | None = None
@@ -162,10 +165,11 @@ class MeanField(Annealing):
         price = edge if self._log_price is None else self._log_price
         steepness = 0.5 / widths
         room, slopes = 2 * capacity - sizes.sum(), sizes * steepness
+        tolerance = _FILL_TOLERANCE * self._responder.catalogue.mean_size
         for _ in range(_PRICE_STEPS):
             signs = np.tanh((logs - price) * steepness)
             excess = float((sizes * signs).sum() - room)
-            if abs(excess) < 2 * _FILL_TOLERANCE:
+            if abs(excess) < 2 * tolerance:
                 break
             low, high = (price, high) if excess > 0 else (low, price)
             slope = float((slopes * (1 - signs * signs)).sum())

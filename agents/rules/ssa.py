@@ -1,14 +1,14 @@
 """Stochastic simulated annealing (the paper's Algorithm 1)."""
 
 import math
-from random import Random
 
 from ...game.catalogue import Files
 from ...game.response import Responder
+from ...topologies.settings.annealing import WAKES
 from ..view import View
 from ._annealing import Annealing
 from ._fractions import first_that_fit
-from .base import Constants, Step
+from .base import Step
 
 _DEPTH = 1.3
 _MOST_DRAWS = 100_000
@@ -17,9 +17,7 @@ _MOST_DRAWS = 100_000
 class StochasticAnnealing(Annealing):
     """Proposes the best response or else random files, and accepts a loss ever less often."""
 
-    def __init__(self, constants: Constants, random: Random) -> None:
-        super().__init__(constants, random)
-        self.budget = constants.annealing.wakes("ssa")
+    budget = WAKES["ssa"]
 
     def start(self, responder: Responder) -> Step:
         first, here = super().start(responder), responder.neighbourhood

@@ -38,6 +38,8 @@ class Radio:
             return
         if known is not None and known.started == placement.started:
             self._overall.fetches += placement.prefetched - known.prefetched
+        elif known is not None:  # a cache that starts again fetches all that it holds
+            self._overall.fetches += len(placement.files)
         self._latest[station], self.held[station] = placement, frozenset(placement.files)
 
     def lose(self, station: int, boot: float = math.inf) -> None:

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ...topologies.demand.shot_noise import files_alive
 from ...topologies.scenario import Scenario
 from ...topologies.tables.findings import counted, percent, some
 from ..options import add_flag, add_scenario, scenario_from
@@ -165,11 +166,12 @@ def _time(seconds: float) -> str:
 
 
 def _files(scenario: Scenario) -> str:
-    demand, catalogue = scenario.settings.demand, scenario.network.catalogue
+    demand, catalogue = scenario.settings.demand, scenario.game.catalogue
     if not scenario.demand.fixed_files:
+        volume = demand.shot_life / files_alive(demand.shot_life, demand.shot_volume)
         return (
             f"ever new; on average one lives while {demand.shot_life:,} requests are made, and "
-            f"draws {demand.shot_volume:,g} of them"
+            f"draws {volume:,g} of them"
         )
     top = (f"{catalogue.label(file)} ({weight:.2%})" for file, weight in catalogue.head(4)[:4])
     sizes = "" if catalogue.sizes is None else f", sizes {_span(catalogue.sizes, ',.3g')}"

@@ -168,8 +168,7 @@ def paper_fill(
     catalogue = game.catalogue
     if catalogue.sizes is None:
         raise InputError("paper-fill needs files of unequal size; with equal sizes it is robr.")
-    mean_size = float(catalogue.sizes.mean())
-    counts = [max(1, round(min(room / mean_size, len(catalogue)))) for room in game.capacities]
+    counts = [max(1, round(min(catalogue.slots(room), len(catalogue)))) for room in game.capacities]
     blind = replace(game, catalogue=Catalogue(catalogue.weights), capacities=counts)
     equilibrium = settle(blind, blind.popular(), seed, check_cancelled)
     placements = []

@@ -1,10 +1,13 @@
 """Under `lock`, repeats are spaced out. That must never look like a death, or hold up a repair."""
 
+import math
 from itertools import pairwise
+from random import Random
 
 import pytest
 
 from cachefleet import load_scenario, simulate
+from cachefleet.agents.building import build_station
 from cachefleet.broker.messages import Placement
 from cachefleet.runtime.engines import new_engine
 from support.fleets import Tap, assert_equilibrium, reference
@@ -20,7 +23,10 @@ def test_a_station_is_never_silent_for_as_long_as_counts_as_death(heartbeat):
 
     scenario = load_scenario("town", guard="lock", delay=heartbeat / 3, heartbeat=heartbeat)
     engine = new_engine(scenario, trace=Tap(note))
-    engine.run()
+    engine.start()
+    for number, station in enumerate(engine.stations):
+        station.trickle = build_station(scenario, number, Random(0), origin=1e9).trickle
+    engine.play(math.inf)
     engine.advance(engine.now + 30 * heartbeat, to_verdict=False)
     longest = max(b - a for sent in times.values() for a, b in pairwise(sent))
     assert 1.9 * heartbeat < longest < max(5 * heartbeat, 10) - 5.9

@@ -117,7 +117,7 @@ def test_a_second_run_keeps_the_first_record_and_a_record_can_be_rerun(call, tmp
         (("simulate", "--loss", 1), "total loss"),
         (("simulate", "--anneal-wakes", 9), "--anneal-wakes has no effect under the rule robr"),
         (("simulate", "--rule", "dsa", "--ssa-p", 0.9), "--ssa-p has no effect under the rule dsa"),
-        (("simulate", "--delay", 10, "--time-limit", 50), "at the last moment; over the run, 0."),
+        (("simulate", "--delay", 10, "--time-limit", 50), " as a mean over time"),
         (("sweep", SMALL, "--vary", "count=5,9", "--seeds", 1), "some rows: --count has no effect"),
     ],
 )

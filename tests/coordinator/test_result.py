@@ -23,6 +23,6 @@ def test_a_reason_keeps_its_kind_through_storage(kind):
 
 def test_a_stations_name_does_not_decide_why_a_run_ended():
     fields = simulate(count=2).model_dump(exclude={"reason", "placements"})
-    result = new_result(Reason(Why.DISPUTED, "stopped-01 claim to be settled"), {}, **fields)
+    result = new_result(Reason(Why.DISPUTED, "stopped-01 claim to be settled"), {}, (), **fields)
     for each in (result, Result.model_validate_json(result.to_json())):
         assert ended_for(each, Why.DISPUTED) and not each.stopped

@@ -69,9 +69,15 @@ def test_agrees_with_a_table_on_thousands_of_files(capacity):
 
 @pytest.mark.parametrize(
     ("sizes", "capacity", "count"),
-    [([0.1] * 40, 3, 30), ([1, 1, 1 + 1e-15], 3, 2), ([4, 5], 3, 0), ([3, 1e-30], 3, 2)],
+    [
+        ([0.1] * 40, 3, 30),
+        ([0.28] * 30, 7, 25),
+        ([1, 1, 1 + 1e-14], 3, 2),
+        ([4, 5], 3, 0),
+        ([3, 1e-30], 3, 2),
+    ],
 )
-def test_the_last_bit_decides_what_fits(sizes, capacity, count):
+def test_only_rounding_is_forgiven_in_what_fits(sizes, capacity, count):
     catalogue = zipf_with(sizes)
     assert len(best_packing(catalogue, capacity, 1.0, catalogue.weights.item).files) == count
 

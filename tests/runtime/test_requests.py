@@ -89,7 +89,7 @@ def test_outcomes_and_backhaul_follow_from_what_the_caches_held(rule, guard, hea
     by_time = {}
     for now, station, request, files in heard:
         by_time.setdefault(now, {})[station] = request, files
-    stream, hits, passing = scenario.new_stream(), 0, set()
+    stream, hits, passing, served = scenario.new_stream(), 0, set(), Counter()
     for number in range(2000):
         now = number / 100
         down = {2, 8} if 5 <= now < 10 else {2} if now >= 10 else set()
@@ -103,12 +103,14 @@ def test_outcomes_and_backhaul_follow_from_what_the_caches_held(rule, guard, hea
             if request.serving and not holders:
                 passing.add((now, station, request.file))
         hits += bool(holders)
+        served.update(scenario.ids[station] for station in serving if holders)
     ahead = len(set(taken) - passing)
     assert (result.requests, result.hit_ratio) == (2000, hits / 2000)
+    assert Counter(result.hits_served) == served
     assert result.backhaul == (2000 - hits + ahead) / 2000
     assert (ahead == 0) == (rule == "online") and (result.messages == 0) == ("lru" in rule)
     early, late = (Counter(r.file for t, _, r, _ in heard if (t >= 10) == x) for x in (0, 1))
-    assert (early.most_common(1)[0][0], late.most_common(1)[0][0]) == (0, 89)
+    assert [scenario.files.label(each.most_common(1)[0][0]) for each in (early, late)] == [1, 90]
 
 
 @pytest.mark.slow
@@ -141,8 +143,17 @@ def test_changing_a_streams_future_does_not_change_its_past(rule, tmp_path, hear
     for number, future in enumerate(futures):
         heard.clear()
         log = write_log(tmp_path / f"{number}.csv", past + future)
-        simulate("town", requests=log, rule=rule, delay="exp:300ms", request_count=900)
-        pasts.append([entry for entry in heard if entry[0] < 6])
+        scenario = load_scenario("town", requests=log, rule=rule, request_count=900)
+        simulate(scenario, delay="exp:300ms")
+        # The two logs have different numbers of files, and so are shuffled differently.
+        files = scenario.files
+        pasts.append(
+            [
+                (t, m, files.label(r.file), r[1:], files.labels(held))
+                for t, m, r, held in heard
+                if t < 6
+            ]
+        )
     assert pasts[0] == pasts[1] and len(pasts[0]) > 600
 
 
@@ -160,6 +171,7 @@ def test_zipf_requests_follow_the_popularity_and_the_regions():
     scenario = load_scenario("town", requests="zipf", files=30)
     stream, shares = scenario.new_stream(), literal.shares_of(scenario.game.regions)
     files, places, _ = zip(*(stream[number] for number in range(20_000)), strict=True)
+    files = list(map(scenario.files.numbering.place_of, files))
     assert chisquare(np.bincount(files), 20_000 * np.array(literal.zipf(30))).pvalue > 0.01
     for station in range(12):
         expected = sum(share for group, share in shares.items() if station in group)

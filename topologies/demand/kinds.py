@@ -1,12 +1,27 @@
 """The kinds of demand. A scenario picks one, and asks it whatever depends on that choice."""
 
+from dataclasses import replace
+from enum import IntEnum
+from functools import cached_property
+
+import numpy as np
+
 from ...game.catalogue import Catalogue
 from ...game.errors import InputError
+from ...game.numbering import shuffled
 from ..settings.annealing import BUILT_IN_RULES
 from ..settings.demand import DEFAULT_COUNT, REQUEST_RULES
 from ..settings.schema import Settings
 from .log import RequestLog
-from .shot_noise import MOST_BIRTHS
+from .shot_noise import MOST_BIRTHS, files_alive
+
+_SAME_VOLUME = 0.005
+
+
+class Draws(IntEnum):
+    """What is drawn at random."""
+
+    REQUESTS, USERS, BIRTHS, NUMBERS = range(4)
 
 
 class Demand:
@@ -24,7 +39,7 @@ class Demand:
     def __init__(self, settings: Settings, catalogue: Catalogue, log: RequestLog | None) -> None:
         self.settings, self.catalogue, self.log = settings, catalogue, log
 
-    @property
+    @cached_property
     def files(self) -> Catalogue:
         """The files as the stations know them."""
         return self.catalogue
@@ -33,6 +48,11 @@ class Demand:
     def span(self) -> float:
         """How long the requests take, unless they are endless."""
         return 0.0
+
+    def seed_for(self, draws: Draws, *more: int) -> list[int]:
+        """Return the seed of one kind of draws, which follows from the run's."""
+        seed = self.settings.run.seed
+        return [abs(seed) % 2**32, abs(seed) >> 32 & 2**32 - 1, int(seed < 0), draws, *more]
 
     def time_of(self, number: int) -> float:
         """Return when a request comes, counting from the first."""
@@ -66,9 +86,10 @@ class _Requests(Demand):
         given = settings.demand.request_count
         self.count = given or DEFAULT_COUNT if log is None else min(given or len(log), len(log))
 
-    @property
+    @cached_property
     def files(self) -> Catalogue:
-        return self.catalogue.without_popularity()
+        numbering = shuffled(len(self.catalogue), self.seed_for(Draws.NUMBERS))
+        return self.catalogue.without_popularity(numbering)
 
     @property
     def span(self) -> float:
@@ -107,6 +128,13 @@ class _Requests(Demand):
 class _Logged(_Requests):
     source, by_popularity = "log", False
 
+    def __init__(self, settings: Settings, catalogue: Catalogue, log: RequestLog | None) -> None:
+        super().__init__(settings, catalogue, log)
+        if log is not None and self.count < len(log):
+            # A file's popularity is its share of the requests that are played.
+            counts = np.bincount(log.files[: self.count], minlength=len(catalogue))
+            self.catalogue = replace(catalogue, weights=counts / self.count)
+
     def warnings(self) -> list[str]:
         too_many = (self.settings.demand.request_count or 0) > self.count
         short = f"--request-count is past the end of the log, which has {self.count:,}"
@@ -116,9 +144,12 @@ class _Logged(_Requests):
 class _ShotNoise(_Requests):
     source, by_popularity, fixed_files = "shot-noise", False, False
 
-    @property
+    @cached_property
     def files(self) -> Catalogue:
-        return Catalogue.unknown()
+        # Files never run out, so they are shuffled in blocks that span many lives.
+        alive = files_alive(self.settings.demand.shot_life, self.settings.demand.shot_volume)
+        block = 2 ** min(max(14, (64 * alive).bit_length()), 24)
+        return Catalogue.unknown().without_popularity(shuffled(block, self.seed_for(Draws.NUMBERS)))
 
     def check(self) -> None:
         super().check()
@@ -134,6 +165,17 @@ class _ShotNoise(_Requests):
                 f"Over {MOST_BIRTHS:,} files would be alive at once. Lower --shot-life, or raise "
                 "--shot-volume."
             )
+
+    def warnings(self) -> list[str]:
+        life, volume = self.settings.demand.shot_life, self.settings.demand.shot_volume
+        used = life / (alive := files_alive(life, volume))
+        if abs(used / volume - 1) < _SAME_VOLUME:
+            return super().warnings()
+        return [
+            f"--shot-volume {volume:,g} is played as {used:,.6g}, since --shot-life / "
+            f"--shot-volume is the number of files alive, and is rounded to {alive:,}",
+            *super().warnings(),
+        ]
 
 
 _KINDS: dict[object, type[Demand]] = {None: Demand, "zipf": _Requests, "shot-noise": _ShotNoise}

@@ -11,7 +11,7 @@ from ...game.catalogue import Catalogue
 class RequestLog:
     """One entry for each request, in the order of play.
 
-    Files and users are numbered as they first appear, so no number gives away what comes later.
+    Files and users are numbered as they first appear.
     `catalogue` has the files' names and sizes, and their shares of the whole log.
     """
 

@@ -19,12 +19,17 @@ _EXPONENT = 0.5
 MOST_BIRTHS = 1_000_000
 
 
+def files_alive(life: int, volume: float) -> int:
+    """Return how many files are alive at any time. The mean volume is `life` divided by this."""
+    return max(1, round(life / volume))
+
+
 class ShotNoise:
     """`life` is a file's mean life span, and `volume` the mean number of requests for it."""
 
     def __init__(self, life: int, volume: float, seed: list[int]) -> None:
         self._life, self._seed = life, seed
-        self._alive = max(1, round(life / volume))
+        self._alive = files_alive(life, volume)
         self._rank_ends = (np.arange(1, self._alive + 1) ** -_EXPONENT).cumsum()
         self._generations: dict[int, tuple[Ints, Floats]] = {}
 
@@ -48,7 +53,7 @@ class ShotNoise:
         """Return each rank's new file, and how far into the generation it is born.
 
         Generation 0 comes before the first request, so the stream starts in full swing. Files are
-        numbered in order of birth, which says nothing of their popularity.
+        numbered in order of birth.
         """
         # RandomState's stream is frozen, so hosts with different NumPy versions draw the same.
         born = np.random.RandomState([*self._seed, number % 2**32]).random_sample(self._alive)

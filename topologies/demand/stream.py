@@ -11,15 +11,14 @@ import numpy as np
 from ...game.arrays import Floats, Ints
 from ...game.catalogue import Catalogue
 from ...game.regions import Regions
-from .kinds import Demand
+from .kinds import Demand, Draws
 from .shot_noise import ShotNoise
 
 Covering = tuple[int, ...]
 Draw = tuple[int, Covering, float]
-"""A file, the stations that cover its user, and a uniform number for choosing one of them."""
+"""A file as stations number it, those that cover its user, and a uniform draw to pick one by."""
 
 _BLOCK = 4096
-_REQUESTS, _USERS, _BIRTHS = range(3)
 
 
 class RequestStream:
@@ -31,21 +30,20 @@ class RequestStream:
         self.count = None if unlimited else demand.count
         self.warm_up = math.floor(settings.warm_up * (self.count or 0) + 1e-9)
         self.time_of = demand.time_of
-        self.sizes = demand.catalogue.sizes
+        self.sizes = demand.files.sizes
         """Each file's size, or None if all are alike."""
-        seed = demand.settings.run.seed
-        self._seed = [abs(seed) % 2**32, abs(seed) >> 32 & 2**32 - 1, int(seed < 0)]
+        self._seed_for, self._number_of = demand.seed_for, demand.files.numbering.number_of
         self._regions = regions
         self._region_ends = self._regions.shares.cumsum()
         self._covering: dict[int, Covering] = {}
         self._shots = self._homes = None
         if not demand.fixed_files:
             self._shots = ShotNoise(
-                settings.shot_life, settings.shot_volume, [*self._seed, _BIRTHS]
+                settings.shot_life, settings.shot_volume, demand.seed_for(Draws.BIRTHS)
             )
         if self._log is not None and self._log.users is not None:
             users = int(self._log.users.max()) + 1
-            self._homes = self._regions_at(self._random(_USERS).random_sample(users))
+            self._homes = self._regions_at(self._random(Draws.USERS).random_sample(users))
         self._catalogue: Catalogue | None = None
         self.shift(demand.catalogue)
 
@@ -62,7 +60,7 @@ class RequestStream:
         return self._block[number - start]
 
     def _draw_block(self, start: int) -> list[Draw]:
-        random = self._random(_REQUESTS, start // _BLOCK % 2**32)
+        random = self._random(Draws.REQUESTS, start // _BLOCK % 2**32)
         for_file, for_place, picks = random.random_sample((3, _BLOCK))
         log, rows = self._log, slice(start, start + _BLOCK)
         if log is not None:
@@ -77,10 +75,11 @@ class RequestStream:
             places = self._stations_of(self._homes[log.users[rows]])
         else:
             places = self._stations_of(self._regions_at(for_place))
-        return list(zip(files.tolist(), places, picks.tolist(), strict=False))
+        numbers = map(self._number_of, files.tolist())
+        return list(zip(numbers, places, picks.tolist(), strict=False))
 
-    def _random(self, *purpose: int) -> np.random.RandomState:
-        return np.random.RandomState([*self._seed, *purpose])
+    def _random(self, draws: Draws, *more: int) -> np.random.RandomState:
+        return np.random.RandomState(self._seed_for(draws, *more))
 
     def _regions_at(self, draws: Floats) -> Ints:
         return self._region_ends[:-1].searchsorted(draws, side="right")

@@ -4,10 +4,11 @@ from pydantic import Field
 
 from .section import Section
 
-_WAKES = {"robr": 0, "rrbr": 0, "ssa": 300, "dsa": 94, "meanfield": 60}
+WAKES = {"robr": 0, "rrbr": 0, "ssa": 300, "dsa": 94, "meanfield": 60}
+"""The usual length of each rule's schedule."""
 DEFAULT_WAKES = 100
-BUILT_IN_RULES = tuple(_WAKES)
-ANNEALING_RULES = tuple(rule for rule, wakes in _WAKES.items() if wakes)
+BUILT_IN_RULES = tuple(WAKES)
+ANNEALING_RULES = tuple(rule for rule, wakes in WAKES.items() if wakes)
 
 
 class AnnealingSettings(Section):
@@ -18,7 +19,7 @@ class AnnealingSettings(Section):
         ge=1,
         le=10**9,
         description="wake-ups that each station spends annealing (default: "
-        + ", ".join(f"{wakes} for {rule}" for rule, wakes in _WAKES.items() if wakes)
+        + ", ".join(f"{wakes} for {rule}" for rule, wakes in WAKES.items() if wakes)
         + ")",
     )
     ssa_d: float | None = Field(
@@ -39,6 +40,6 @@ class AnnealingSettings(Section):
     dsa_shrink: float = Field(0.001, gt=0, le=1, description="dsa: the last τ over the first")
 
     def wakes(self, rule: str) -> int:
-        """Return how many wake-ups a station spends annealing under this rule."""
-        default = _WAKES.get(rule, DEFAULT_WAKES)
+        """Return the length of a rule's schedule. Users' rules for release 0.1.0 call this."""
+        default = WAKES.get(rule, DEFAULT_WAKES)
         return default and (self.anneal_wakes or default)

@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from ....topologies.scenario import Scenario
 from ....topologies.timeline import TimedEvent
 from ... import events
-from ...result import Label, Result
+from ...result import Label, Result, is_swinging
 from . import captions
 from .history import RECENT_MOVES, Frame, History, Json
 from .local_hits import LocalHits
@@ -24,16 +24,24 @@ _SAME_HIT = 1e-6
 
 @dataclass(frozen=True)
 class PopularityFrame(Frame):
-    """`hit` is the hit probability, and `harmful` counts the moves that lowered it."""
+    """`hit` is the hit probability, and `harmful` counts the moves that lowered it.
+
+    While the fleet oscillates, `mean` leads instead: the mean of `hit` from the time `mean_since`.
+    """
 
     STATES = ("settled", "moving", "offline", "missing", "disputed", "stopped")
     harmful: int
+    mean: float | None = None
+    mean_since: float = 0.0
 
     def headline(self) -> dict[str, float]:
-        return {"hit probability": self.hit}
+        if self.mean is None:
+            return {"hit probability": self.hit}
+        return {"mean hit probability": self.mean}
 
     def sentence(self) -> str:
-        return f"{self.verdict['title']}, hit probability {self.hit:.6f}."
+        ((label, figure),) = self.headline().items()
+        return f"{self.verdict['title']}, {label} {figure:.6f}."
 
     def moves_in_words(self) -> str:
         return f"{self.moves:,} ({self.harmful:,} harmful)"
@@ -54,12 +62,18 @@ class PopularityHistory(History):
         self._converged_at: float | None = None
         self._advice: str | None = None
         """What to try, while the fleet oscillates."""
+        self._mean_since = self._integral = 0.0
+        """The hit probability summed over time, from the latest event or injection up to `t`."""
         self._stopped: list[str] = []
         """The stations that could still gain when the rule last came to rest."""
         self._periods: list[Period] = [(0.0, scenario.game.catalogue, frozenset())]
         self._changed_at: float | None = None
         self._curve: Thinned[CurvePiece] = Thinned(_STRETCHES)
         self._harmful_marks: Thinned[Mark] = Thinned(_HARMFUL_MARKS)
+
+    def __call__(self, event: events.Event) -> None:
+        self._integral += self.hit * max(0.0, event.t - self.t)
+        super().__call__(event)
 
     @cached_property
     def reference_lines(self) -> ReferenceLines:
@@ -91,7 +105,9 @@ class PopularityHistory(History):
         if result is not None:
             self._all_moves, self._harmful = result.moves, result.harmful_moves or 0
             self._states, self._converged_at = self._final_states(result), result.converged_at
-            return self._frame(t, captions.final(self.scenario, result))
+            mean = result.mean_hit_probability if is_swinging(result) else None
+            frame = self._frame(t, captions.final(self.scenario, result))
+            return replace(frame, mean=mean, mean_since=0.0)
         if self._converged and not torn and self._era == len(self.scenario.timeline):
             self._converged_at, frame = self._last_move, self.frame(t)
             frame.verdict["detail"] += " The record stops there, with no final result."
@@ -153,7 +169,7 @@ class PopularityHistory(History):
                     self._begin_period()
                 self._advice = None
             case events.Due() | events.Injected():
-                self._advice = None
+                self._advice, self._mean_since, self._integral = None, self.t, 0.0
             case events.Oscillating():
                 self._advice = event.suggestion
                 self._mark("oscillating", "oscillation found")
@@ -229,7 +245,11 @@ class PopularityHistory(History):
 
     def _frame(self, t: float, words: captions.Caption) -> PopularityFrame:
         states, faults = self._states.copy(), self.faults(t)
-        return PopularityFrame(t, self.hit, self._all_moves, states, words, faults, self._harmful)
+        frame = PopularityFrame(t, self.hit, self._all_moves, states, words, faults, self._harmful)
+        if not self._advice or t <= self._mean_since:
+            return frame
+        mean = (self._integral + self.hit * (t - self.t)) / (t - self._mean_since)
+        return replace(frame, mean=mean, mean_since=self._mean_since)
 
     @cached_property
     def _local(self) -> LocalHits:

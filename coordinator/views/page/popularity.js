@@ -17,18 +17,21 @@ const POPULARITY = {
   ownText: (frame, station, details, neighbours) => (details ? describeView(details, neighbours) : "…"),
   spanOf: (frame) => frame.span,
 
-  renderFigures({ hit, harmful }, level) {
-    const lead = level.popular ? 100 * (hit / level.popular - 1) : 0;
+  /** An oscillating fleet has a `mean` over time, which leads, as any one moment of it misleads. */
+  renderFigures({ hit, harmful, mean, mean_since }, level) {
+    const lead = level.popular ? 100 * ((mean ?? hit) / level.popular - 1) : 0;
+    const span = mean_since ? `since ${duration(mean_since)}` : "over time";
     write("harmful", `${count(harmful)} harmful`);
-    write("hit-name", "Hit probability");
-    write("hit", hit.toFixed(4));
+    write("hit-name", mean === null ? "Hit probability" : `Hit probability, mean ${span}`);
+    write("hit", (mean ?? hit).toFixed(4));
     write("hit-note", `${Math.abs(lead).toFixed(1)}% ${lead <= -0.05 ? "below" : "above"} most popular`);
   },
 
   /** A report's table of runs, before its last column. */
   runTitles: ["Hit probability", "Last move", "Moves", "Harmful"],
-  runCells({ converged_at }, { hit, moves, harmful }) {
-    return [hit.toFixed(4), converged_at === null ? "–" : duration(converged_at), count(moves), count(harmful)];
+  runCells({ converged_at }, { hit, mean, moves, harmful }) {
+    const figure = mean === null ? hit.toFixed(4) : `${mean.toFixed(4)} (mean over time)`;
+    return [figure, converged_at === null ? "–" : duration(converged_at), count(moves), count(harmful)];
   },
 
   /** After this long a live chart offers to show only its latest part. */
