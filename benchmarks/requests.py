@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 import cachefleet
+from cachefleet.topologies.settings.demand import RIVALS
 
 from .measuring import ROOT, cpu_seconds, report
 
@@ -19,21 +20,15 @@ LOGS = Path(os.environ.get("REQUEST_LOGS", ROOT.parent / "shared" / "data"))
 COLUMNS = {"nasa-1995-08-01.tsv": "size=", "movietweetings.dat": "user=1,file=2,time=4"}
 NASA, MOVIES = COLUMNS
 SEEDS = 5
-RIVALS: list[dict[str, Any]] = [
-    {"rule": "multi-lru-one"},
-    {"rule": "sieve-lazy"},
-    *({"rule": "qlru-lazy", "param": f"q={q}"} for q in (1, 0.3, 0.1, 0.03)),
-    *({"rule": "2lru-lazy", "param": f"c={c}"} for c in (1, 2, 4, 8)),
-]
 CASES = (
-    ("small-12", NASA, 10, 1),
-    ("sparse-30", NASA, 10, 1),
-    ("dense-62", NASA, 3, 4),
-    ("small-12", MOVIES, 20, 2),
-    ("sparse-30", MOVIES, 20, 2),
-    ("dense-62", MOVIES, 5, 8),
+    ("small-12", NASA, 10),
+    ("sparse-30", NASA, 10),
+    ("dense-62", NASA, 3),
+    ("small-12", MOVIES, 20),
+    ("sparse-30", MOVIES, 20),
+    ("dense-62", MOVIES, 5),
 )
-"""Network, log, capacity and `c`. On seed 0, `2lru-lazy` with that `c` is the best of RIVALS."""
+"""Network, log and capacity."""
 
 
 def load(network: str = "small-12", capacity: int = 10, **settings: Any) -> cachefleet.Scenario:
@@ -42,30 +37,25 @@ def load(network: str = "small-12", capacity: int = 10, **settings: Any) -> cach
     return cachefleet.load_scenario(path, radius=700, capacity=capacity, rule="online", **settings)
 
 
-def hit_ratio(scenario: cachefleet.Scenario, seeds: int = 1, **settings: Any) -> float:
-    """Return the mean hit ratio over seeds."""
-    runs = (cachefleet.simulate(scenario, seed=seed, **settings) for seed in range(seeds))
-    return fmean(run.hit_ratio or 0.0 for run in runs)
-
-
-def against_all(name: str, scenario: cachefleet.Scenario, at_least: float) -> None:
-    """Print the lead over the best of all rivals and settings, on one seed."""
-    ours = hit_ratio(scenario)
-    best, rival = max((hit_ratio(scenario, **each), " ".join(each.values())) for each in RIVALS)
-    what = f"{name}: {ours:.3f} against {best:.3f} for {rival}, lead in %"
-    report(what, 100 * (ours / best - 1), at_least=at_least)
+def lead(name: str, scenario: cachefleet.Scenario, at_least: float) -> float:
+    """Print and return the lead in % over the rival and setting that do best on the first seed."""
+    rival, outcome = cachefleet.compare(scenario, RIVALS, seeds=1).ranked()[0]
+    params = {"param": outcome.setting} if outcome.setting else {}
+    study = cachefleet.sweep(scenario, {"rule": [rival, "online"]}, seeds=SEEDS, **params)
+    theirs, ours = (row["mean"] for row in study.summary if row["measure"] == "hit_ratio")
+    paired = study.differences[0]
+    what = f"{name}: {ours:.3f} against {theirs:.3f} for {outcome.label(rival)}"
+    what += f", by {paired['low']:.4f} to {paired['high']:.4f}; lead in %"
+    report(what, percent := 100 * (ours / theirs - 1), at_least=at_least)
+    return float(percent)
 
 
 def real_logs() -> None:
     """Print the lead on each case, and their mean."""
     leads = []
-    for network, log, capacity, c in CASES:
+    for network, log, capacity in CASES:
         scenario = load(network, capacity, requests=LOGS / log, request_columns=COLUMNS[log])
-        ours = hit_ratio(scenario, SEEDS)
-        theirs = hit_ratio(scenario, SEEDS, rule="2lru-lazy", param=f"c={c}")
-        leads.append(100 * (ours / theirs - 1))
-        what = f"{network}, {log}: {ours:.3f} against {theirs:.3f}, lead in %"
-        report(what, leads[-1], at_least=0)
+        leads.append(lead(f"{network}, {log}", scenario, 0))
     report("mean lead in %", fmean(leads), at_least=6)
 
 
@@ -86,10 +76,10 @@ def generated() -> None:
     """Print the lead on streams of several kinds."""
     for life, volume in ((3000, 150), (300, 10), (1000, 3), (10_000, 30)):
         scenario = load(requests="shot-noise", shot_life=life, shot_volume=volume)
-        against_all(f"shot-noise, life {life}, volume {volume}", scenario, -1)
-    against_all("zipf", load(requests="zipf"), -1)
+        lead(f"shot-noise, life {life}, volume {volume}", scenario, -1)
+    lead("zipf", load(requests="zipf"), -1)
     with tempfile.TemporaryDirectory() as folder:
-        against_all("repeats", load(requests=write_repeats(Path(folder) / "log.csv")), -1)
+        lead("repeats", load(requests=write_repeats(Path(folder) / "log.csv")), -1)
 
 
 def speed() -> None:
@@ -110,7 +100,7 @@ def main() -> None:
     """Print every figure of docs/learning.md."""
     if all((LOGS / log).exists() for log in COLUMNS):
         real_logs()
-        against_all("NASA with sizes", load(requests=LOGS / NASA), 0)
+        lead("NASA with sizes", load(requests=LOGS / NASA), 0)
     else:
         print("  real logs skipped: they are third-party data; set REQUEST_LOGS to their folder")
     generated()

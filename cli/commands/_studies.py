@@ -3,8 +3,10 @@
 import argparse
 import hashlib
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, islice, repeat
 from pathlib import Path
+from typing import Literal
 
 from rich.console import Console
 from rich.table import Table
@@ -74,7 +76,38 @@ def with_interval(record: object, measure: str, style: str = ".4f") -> tuple[str
     return f"{mean:{style}}", "" if low is None else f"{low:{style}}..{high:{style}}"
 
 
-def fits(table: Table) -> bool:
+def tables_that_fit(
+    headings: Sequence[str], lines: Sequence[Sequence[str]], labels: int, widths: Iterable[int] = ()
+) -> Iterator[Table]:
+    """Yield one table, or in a narrow terminal several that share out the figures.
+
+    Each repeats the first `labels` columns. `widths` counts the columns that stay together.
+    """
+
+    def table_of(figures: Sequence[int]) -> Table:
+        table = Table(box=None, pad_edge=False)
+        for column in (*range(labels), *figures):
+            side: Literal["left", "right"] = "left" if column < labels else "right"
+            table.add_column(
+                Text(printable(headings[column]) if column < labels else headings[column]),
+                justify=side,
+                overflow="fold",
+            )
+        for line in lines:
+            table.add_row(*(Text(printable(line[column])) for column in (*range(labels), *figures)))
+        return table
+
+    shown: list[int] = []
+    columns, together = iter(range(labels, len(headings))), chain(widths, repeat(1))
+    while more := list(islice(columns, next(together))):
+        if shown and not _fits(table_of(shown + more)):
+            yield table_of(shown)
+            shown = []
+        shown += more
+    yield table_of(shown)
+
+
+def _fits(table: Table) -> bool:
     """Say whether a table can be shown without folding its figures."""
     console = new_console()
     return (

@@ -6,9 +6,9 @@ With --requests, show the rules that learn beside their rivals, on the very same
 import argparse
 import sys
 from collections.abc import Iterator, Sequence
+from itertools import chain
 
 from rich.table import Table
-from rich.text import Text
 
 from ...coordinator.measure import Measure, Runs
 from ...coordinator.record.files import claim_results
@@ -20,6 +20,7 @@ from ...studies.compare.policies import POLICIES, REQUEST_POLICIES
 from ...studies.compare.popularity import DEFAULT_BUDGET
 from ...studies.compare.result import FILES, Comparison, tabled
 from ...studies.compare.runner import DEFAULT_SEEDS, compare
+from ...studies.convergence import HEADINGS, cells_of, limit_in_words
 from ...studies.study_result import plot_files
 from ...topologies.settings.durations import parse_duration
 from ...topologies.settings.spelling import plot_formats
@@ -27,11 +28,10 @@ from ...topologies.tables.findings import counted, printable
 from ..options import add_list, add_option
 from ._studies import (
     add_study_options,
-    fits,
     folder_for,
     load_for_study,
-    new_table,
     show,
+    tables_that_fit,
     with_interval,
 )
 
@@ -82,45 +82,45 @@ def execute(arguments: argparse.Namespace) -> int:
 
 
 def _request_tables(comparison: Comparison) -> Iterator[Table]:
-    """Yield one table, or in a narrow terminal several that share out the measures."""
-    shown: list[Measure] = []
     chance = any(outcome.hit_probability for outcome in comparison.policies.values())
-    for each in [*tabled(Runs.REQUESTS), *([MEASURES["hit_probability"]] if chance else [])]:
-        if shown and not fits(_table_of(comparison, [*shown, each])):
-            yield _table_of(comparison, shown)
-            shown = []
-        shown.append(each)
-    yield _table_of(comparison, shown)
+    shown = [*tabled(Runs.REQUESTS), *([MEASURES["hit_probability"]] if chance else [])]
+    lines = [
+        [_label(name, outcome), *(cell for each in shown for cell in _figures(outcome, each))]
+        for name, outcome in comparison.ranked()
+    ]
+    titles = list(map(_titles, shown))
+    return tables_that_fit(["policy", *chain(*titles)], lines, 1, map(len, titles))
 
 
-def _table_of(comparison: Comparison, shown: Sequence[Measure]) -> Table:
-    table = new_table("policy", *(title for each in shown for title in _titles(each)))
-    for name, outcome in comparison.ranked():
-        table.add_row(
-            Text(printable(outcome.label(name)) + ("*" if outcome.remark else "")),
-            *(cell for each in shown for cell in _figures(outcome, each)),
-        )
-    return table
-
-
-def _popularity_table(comparison: Comparison, bound: float) -> Table:
+def _popularity_tables(comparison: Comparison, bound: float) -> Iterator[Table]:
+    """Yield the means, and then how all runs ended, if any was cut off."""
     gap = "below best\nat most" if comparison.optimum is None else "below\noptimum"
     others = (title for each in tabled(Runs.POPULARITY)[1:] for title in _titles(each))
-    headings = ("hit\nprobability", "95% interval", gap, *others)
-    table = new_table("policy", *headings)
-    table.add_row("upper bound", rounded_up(bound, 4))
+    headings = ("policy", "hit\nprobability", "95% interval", gap, *others)
+    lines = [["upper bound", rounded_up(bound, 4)]]
     for name, outcome in comparison.ranked():
-        cells = _cells(outcome, comparison.optimum, bound)
-        label = printable(outcome.label(name)) + ("*" if outcome.remark else "")
-        table.add_row(Text(label), *cells)
-    return table
+        lines.append([_label(name, outcome), *_cells(outcome, comparison.optimum, bound)])
+    lines = [line + [""] * (len(headings) - len(line)) for line in lines]
+    yield from tables_that_fit(headings, lines, 1, [3])
+    rules = [(name, each) for name, each in comparison.ranked() if each.kind == "rule"]
+    if any(each.not_converged > each.stopped for _, each in rules):
+        lines = []
+        for name, each in rules:
+            mean = each.unconverged_mean_hit_probability
+            cells = cells_of(dict(each), "-" if mean is None else f"{mean:.4f}")
+            lines.append(
+                [each.label(name), f"{each.runs - each.not_converged}/{each.runs}", *cells]
+            )
+        yield from tables_that_fit(["all runs of", *HEADINGS], lines, 1)
+
+
+def _label(name: str, outcome: PolicyResult) -> str:
+    return outcome.label(name) + ("*" if outcome.remark else "")
 
 
 def _show(comparison: Comparison) -> None:
     bound = comparison.upper_bound
-    tables = (
-        _request_tables(comparison) if bound is None else [_popularity_table(comparison, bound)]
-    )
+    tables = _request_tables(comparison) if bound is None else _popularity_tables(comparison, bound)
     seeds = counted(len(comparison.seeds), "seed")
     show(f"{comparison.title}, {seeds}", tables, _footnotes(comparison))
 
@@ -157,8 +157,15 @@ def _footnotes(comparison: Comparison) -> Iterator[str]:
     for name, outcome in comparison.ranked():
         if outcome.remark:
             moving = outcome.not_converged - outcome.stopped
-            left_out = ", and no mean includes them" if moving else ""
+            left_out = "; the first table leaves them out" if moving else ""
             yield f"* {printable(name)}: {outcome.remark}{left_out}."
+    rules = [each for each in comparison.policies.values() if each.shortest_limit]
+    if rules and all(each.not_converged == each.stopped for each in rules):
+        limits = {
+            "shortest_limit": min(each.shortest_limit or 0 for each in rules),
+            "longest_limit": max(each.longest_limit or 0 for each in rules),
+        }
+        yield f"No run was cut off by its time limit, of {limit_in_words(limits)} s."
     if "hindsight" in comparison.policies:
         yield "hindsight is a fixed placement that knows the whole stream: a reference, no bound."
     for name, reason in comparison.skipped.items():

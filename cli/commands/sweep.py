@@ -1,4 +1,4 @@
-"""Simulate every combination of some settings over many seeds, for tables and a plot.
+"""Simulate every combination of some settings over many seeds, for tables and plots.
 
 Run the same command again to resume it, or with more values or seeds to extend it.
 """
@@ -10,7 +10,6 @@ import signal
 import sys
 from pathlib import Path
 
-from rich.table import Column, Table
 from rich.text import Text
 
 from ...coordinator.record.files import WriteError
@@ -18,8 +17,7 @@ from ...game.errors import ServiceError
 from ...runtime.progress import progress_bar
 from ...studies.own_code import own_code
 from ...studies.sweep.points import identity
-from ...studies.sweep.result import Sweep
-from ...studies.sweep.rows import VERSION, ending, overview
+from ...studies.sweep.rows import VERSION
 from ...studies.sweep.runner import DEFAULT_SEEDS, base_settings, split_parameters, sweep
 from ...studies.sweep.store import FORMAT
 from ...topologies.settings.effects import no_effect
@@ -33,7 +31,7 @@ from ..options import (
     scenario_from,
     settings_from,
 )
-from ._studies import add_plots, new_console
+from ._studies import add_plots, new_console, tables_that_fit
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -51,7 +49,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_option(parser, "--scheduler", metavar="URL", help="run on this Dask cluster instead")
     add_option(parser, "--out", type=Path, metavar="DIR", help="default: a folder under runs/")
     add_plots(parser)
-    add_flag(parser, "--json", "print the summary alone as JSON")
+    add_flag(parser, "--json", "print the summary and the differences alone as JSON")
     add_scenario(parser)
     parser.set_defaults(scenario=from_environment("scenario"))
 
@@ -106,20 +104,17 @@ def execute(arguments: argparse.Namespace) -> int:
             file=sys.stderr,
         )
     if arguments.json:
-        print(json.dumps({"format": FORMAT, "varied": done.varied, "summary": done.summary}))
+        tables = {"summary": done.summary, "differences": done.differences}
+        print(json.dumps({"format": FORMAT, "varied": done.varied} | tables))
     else:
-        _print_table(done)
-        print(f"Means of {ending(done.summary)} runs ± 95% intervals. Tables and plot: {out}")
+        console = new_console()
+        for table in done._tables():
+            for part in tables_that_fit(table.headings, table.lines, table.labels):
+                console.print(part)
+            console.print(Text(printable(table.title)), end="\n\n")
+        print(f"Tables and plots: {out}")
     return 0
 
 
 def _tell(line: str) -> None:
     print(printable(line), file=sys.stderr)
-
-
-def _print_table(done: Sweep) -> None:
-    headings, lines = overview(done.varied, done.summary)
-    table = Table(*(Column(each, overflow="fold") for each in headings), box=None, pad_edge=False)
-    for line in lines:
-        table.add_row(*map(Text, line))
-    new_console().print(table)

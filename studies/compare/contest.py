@@ -2,14 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from statistics import fmean
 from typing import Any, ClassVar
 
 from ...coordinator.measure import Shown
 from ...coordinator.result import Result, measures, runs_of
 from ...game.errors import InputError
 from ...topologies.scenario import Scenario
-from ..statistics import interval
+from ..convergence import Run, mean_of
 from ..trials import Trials
 from .lineup import Lineup
 from .outcome import PolicyResult
@@ -84,16 +83,13 @@ def figures_of(result: Result) -> Figures:
     }
 
 
-def means_of(runs: Sequence[Figures]) -> dict[str, Any]:
+def means_of(runs: Sequence[Run]) -> dict[str, Any]:
     """Return the fields of a policy's outcome, each over the runs that have a value for it."""
     means: dict[str, Any] = {}
     for each in measures(Shown.TABLES):
-        values = [value for run in runs if (value := run.get(each.name)) is not None]
-        if values and each.name == "hit_probability":
-            found = interval(values)
+        found = mean_of(each.name, runs)
+        if found and each.name == "hit_probability":
             means |= {each.name: found.mean, "low": found.low, "high": found.high}
-        elif values:
-            means |= (
-                interval(values).named(each.name) if each.of_score else {each.name: fmean(values)}
-            )
+        elif found:
+            means |= found.named(each.name) if each.of_score else {each.name: found.mean}
     return means

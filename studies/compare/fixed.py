@@ -34,7 +34,7 @@ def placements_of(name: str, scenario: Scenario, check_cancelled: CancelCheck) -
 def score(scenario: Scenario, placements: Placements, check_cancelled: CancelCheck) -> Score:
     """Play the scenario's requests against caches that are filled before the first."""
     radio = Radio(scenario.new_stream(), len(placements))
-    for station, files in enumerate(placements):
+    for station, files in enumerate(map(scenario.files.numbering.numbers, placements)):
         radio.place(Placement(boot=2, version=2, files=files, sent=0, started=0, sender=station))
     for _ in _steps(scenario.demand.count, check_cancelled):
         radio.play()
@@ -48,13 +48,14 @@ def hindsight(scenario: Scenario, check_cancelled: CancelCheck = lambda: None) -
     """
     stream, sizes, capacities = (
         scenario.new_stream(),
-        scenario.files.sizes,
+        scenario.game.catalogue.sizes,
         scenario.game.capacities,
     )
+    place_of = scenario.files.numbering.place_of
     missed: dict[int, Counter[Covering]] = defaultdict(Counter)
     for number in _steps(scenario.demand.count, check_cancelled):
         file, covering, _ = stream[number]
-        missed[file][covering] += 1
+        missed[place_of(file)][covering] += 1
     gains: Counter[tuple[int, int]] = Counter()
     for file, places in missed.items():
         for covering, count in places.items():

@@ -1,12 +1,13 @@
 """How one policy did. docs/baselines.md defines each field."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any, ClassVar, Literal
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from ...coordinator.measure import Measure, Shown
 from ...coordinator.result import measures
+from ..convergence import limit_in_words
 
 Kind = Literal["rule", "baseline", "optimum", "bound", "rival", "fixed"]
 _ENDS = ("", "_low", "_high")
@@ -76,6 +77,21 @@ class PolicyResult(Means):
     setting: str | None = None
     tried: dict[str, float] | None = None
     """The hit ratio on the first seed of each setting from which `setting` was chosen."""
+    shortest_limit: float | None = None
+    longest_limit: float | None = None
+    converged_share: float | None = None
+    converged_low: float | None = None
+    converged_high: float | None = None
+    median_time: float | None = None
+    median_is_longer: bool | None = None
+    all_harmful_moves: float | None = None
+    unconverged_mean_hit_probability: float | None = None
+
+    def below(self, bound: float) -> Self:
+        """Return the outcome with its interval cut at a hit probability that nothing exceeds."""
+        if self.high is None or self.hit_probability is None:
+            return self
+        return self.model_copy(update={"high": min(self.high, max(bound, self.hit_probability))})
 
     def label(self, name: str) -> str:
         """Return the policy's name with its setting."""
@@ -96,6 +112,8 @@ class PolicyResult(Means):
             remarks.append(f"{self.stopped} of {self.runs} runs stopped away from an equilibrium")
         if moving := self.not_converged - self.stopped:
             remarks.append(f"{moving} of {self.runs} runs did not converge")
+        if (mean := self.unconverged_mean_hit_probability) is not None:
+            remarks[-1] += f" in {limit_in_words(dict(self))} s, and averaged {mean:.4f} over time"
         return "; ".join(remarks)
 
 

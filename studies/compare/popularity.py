@@ -16,8 +16,9 @@ from ...game.reference.lru import LRU_POLICIES, lru_hit_probability
 from ...game.reference.optimum import optimum, programme_size
 from ...topologies.scenario import Scenario
 from ...topologies.settings.annealing import BUILT_IN_RULES
+from ..convergence import convergence_of, is_cut_off
 from ..trials import SkippedError, Trial, simulate, timer
-from .contest import Contest, figures_of, means_of
+from .contest import Contest, means_of
 from .outcome import PolicyResult
 from .policies import POLICIES, TOLD_RULES
 
@@ -80,15 +81,19 @@ class PopularityContest(Contest):
         played = self._lineup.playing(self._scenario, name)
         results = self._each_seed(partial(_run_rule, name, self._budget), played)
         converged = [each for each in results if each.converged]
-        scored = [each for each in results if each.converged or each.stopped]
+        runs = [each.rows()[0] for each in results]
+        scored = [run for run in runs if not is_cut_off(run)]
+        swinging = [run["mean_hit_probability"] for run in runs if is_cut_off(run)]
         return PolicyResult(
             kind="rule",
             runs=len(results),
             not_converged=len(results) - len(converged),
             stopped=len(scored) - len(converged),
             equilibrium_gap=max((each.equilibrium_gap or 0 for each in converged), default=None),
-            setting=",".join(self._lineup.param(name) if scored else ()) or None,
-            **means_of(list(map(figures_of, scored))),
+            setting=",".join(self._lineup.param(name)) or None,
+            unconverged_mean_hit_probability=fmean(swinging) if swinging else None,
+            **means_of(scored),
+            **convergence_of(runs),
         )
 
     def _each_seed(self, play: Callable[[Scenario], _Value], scenario: Scenario) -> list[_Value]:

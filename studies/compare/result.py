@@ -10,6 +10,7 @@ from ...coordinator.measure import Measure, Runs, Shown
 from ...coordinator.result import measures
 from ...topologies.scenario import Scenario
 from ...topologies.tables.findings import counted
+from ..convergence import FIELDS, UNCONVERGED_HIT
 from ..study_result import StudyResult
 from .outcome import PolicyResult, fields_of
 
@@ -100,6 +101,8 @@ class Comparison(StudyResult):
         """Return a flat row for each policy and for the bound, as compare.csv has them."""
         rows, runs = dict(self.policies), self._runs
         columns = dict.fromkeys((*_FIRST_COLUMNS[runs], *fields_of(measures(Shown.TABLES, runs))))
+        if runs is Runs.POPULARITY:
+            columns |= dict.fromkeys((*FIELDS, UNCONVERGED_HIT))
         if self.upper_bound is not None:
             rows["bound"] = PolicyResult(kind="bound", hit_probability=self.upper_bound)
         return [

@@ -70,12 +70,17 @@ def compare(
             trials.advance(end - trials.done)
     if (policies is not None or not outcomes) and len(skipped) == len(names):
         raise InputError(" ".join(f"--policies {name}: {why}" for name, why in skipped.items()))
+    bound = outcomes["bound"].hit_probability if "bound" in outcomes else None
+    if bound is not None:
+        best = outcomes["optimum"].hit_probability if "optimum" in outcomes else None
+        # The LRU policies are scored on a sample of requests, but their true mean is bounded too.
+        outcomes = {name: each.below(best or bound) for name, each in outcomes.items()}
     return Comparison(
         scenario=scenario.name,
         stations=len(scenario.ids),
         files=len(scenario.game.catalogue) if scenario.demand.fixed_files else None,
         seeds=seed_list,
-        upper_bound=outcomes["bound"].hit_probability if "bound" in outcomes else None,
+        upper_bound=bound,
         policies={name: outcomes[name] for name in names if name in outcomes},
         skipped=skipped,
         notes=notes,

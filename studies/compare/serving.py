@@ -14,11 +14,14 @@ from .fixed import placements_of, score
 from .outcome import Kind, PolicyResult
 from .policies import LEARNING_RULES, PLANNED, REQUEST_POLICIES
 
-TRIED = {
-    "qlru-lazy": ("q=1", "q=0.3", "q=0.1", "q=0.03"),
-    "2lru-lazy": ("c=1", "c=2", "c=4", "c=8"),
+_LADDERS = {
+    "qlru-lazy": [
+        f"q={q:g}" for q in (1, 0.3, 0.1, 0.03, 0.01, 0.003, 0.001, 3e-4, 1e-4, 3e-5, 1e-5)
+    ],
+    "2lru-lazy": [f"c={2.0**power:g}" for power in range(-12, 13)],
 }
-"""The settings among which a rival gets its best."""
+_TRIED_FIRST = {"qlru-lazy": slice(0, 4), "2lru-lazy": slice(12, 16)}
+"""A rival tries these rungs of its ladder of settings, and then the next beyond any best one."""
 _NOTHING_SCORED = (
     "No station covers any request after the warm-up, so there is nothing to compare. "
     "Check the log's positions and --radius, or play more requests."
@@ -53,12 +56,12 @@ class ServingContest(Contest):
     def measure_each(self, name: str) -> tuple[PolicyResult, list[Figures]]:
         """Return a policy's outcome, and its run on each seed."""
         candidates, (first, *others) = self._candidates(name), self._seeds
-        best, tried, runs = candidates[0], None, {}
+        best, tried = candidates[0], None
+        runs: dict[tuple[_Setting, int], Figures] = {}
         if len(candidates) > 1:
-            runs = self._play(name, candidates, [first])
-            ratios = {each: runs[each, first]["hit_ratio"] or 0.0 for each in candidates}
-            tried = {",".join(each): ratio for each, ratio in ratios.items()}
-            best = max(ratios, key=ratios.__getitem__)
+            best, runs = self._tune(name, candidates, first)
+            ratios = {setting[0]: run["hit_ratio"] or 0.0 for (setting, _), run in runs.items()}
+            tried = {rung: ratios[rung] for rung in _LADDERS[name] if rung in ratios}
         runs |= self._play(name, [best], others if runs else self._seeds)
         served = [runs[best, seed] for seed in self._seeds]
         kind: Kind = "rival" if name in RIVALS else "rule" if self.is_rule(name) else "fixed"
@@ -66,6 +69,20 @@ class ServingContest(Contest):
         return PolicyResult(
             kind=kind, runs=len(served), setting=setting, tried=tried, **means
         ), served
+
+    def _tune(
+        self, name: str, candidates: Sequence[_Setting], seed: int
+    ) -> tuple[_Setting, dict[tuple[_Setting, int], Figures]]:
+        """Return a setting that no neighbour on its ladder beats, and all the runs that it took."""
+        ladder, runs = _LADDERS[name], self._play(name, candidates, [seed])
+        while True:
+            best = max(runs, key=lambda key: runs[key]["hit_ratio"] or 0.0)[0]
+            rung = ladder.index(best[0])
+            beside = [(each,) for each in ladder[max(0, rung - 1) : rung + 2]]
+            if not (untried := [each for each in beside if (each, seed) not in runs]):
+                return best, runs
+            self._trials.total += len(untried)
+            runs |= self._play(name, untried, [seed])
 
     def _play(
         self, name: str, settings: Sequence[_Setting], seeds: Sequence[int]
@@ -82,7 +99,9 @@ class ServingContest(Contest):
 
     def _candidates(self, name: str) -> list[_Setting]:
         given = self._lineup.param(name) if self.is_rule(name) else ()
-        return [given] if given or name not in TRIED else [(each,) for each in TRIED[name]]
+        if given or name not in _LADDERS:
+            return [given]
+        return [(each,) for each in _LADDERS[name][_TRIED_FIRST[name]]]
 
 
 def _run_rule(budget: float, scenario: Scenario) -> Figures:

@@ -37,8 +37,10 @@ def plot_news(title: str, points: Sequence[NewsPoint], name: str, rival: PolicyR
 
 def _curve(axes: Axes, points: Sequence[NewsPoint], measure: str) -> None:
     means = [getattr(point, measure) for point in points]
-    highs = [getattr(point, f"{measure}_high") for point in points]
-    margins = [0 if high is None else high - mean for mean, high in zip(means, highs, strict=True)]
+    margins = [
+        [0 if (end := getattr(p, name)) is None else abs(end - getattr(p, measure)) for p in points]
+        for name in (f"{measure}_low", f"{measure}_high")
+    ]
     axes.errorbar(range(len(means)), means, margins, fmt="o", capsize=3, label="online")
     # No delay lies between the longest and never, so no line does.
     arriving = sum(point.delay != NEVER for point in points)

@@ -114,6 +114,6 @@ def _point(delay: Delay | None, gap: float, runs: list[Figures], rival: list[Fig
             "delay_seconds": None if delay is None else delay.mean,
             "delay_requests": round(delay.mean / gap, 6) if delay is not None and gap else None,
             **{name: means[name] for name in fields_of(SCORES)},
-            **interval(leads).named("lead"),
+            **interval(leads, least=-1, most=1).named("lead"),
         }
     )

@@ -99,9 +99,11 @@ def _sizes(runs: Measurements) -> Figure:
     for policy, marker in zip(("paper-fill", "size-aware"), MARKERS, strict=False):
         # With equal sizes, the two are one rule.
         hits = [
-            interval(runs.hits(f"sizes {v:g}", policy if v else "paper-fill")) for v in VARIANCES
+            interval(runs.hits(f"sizes {v:g}", policy if v else "paper-fill"), least=0, most=1)
+            for v in VARIANCES
         ]
-        margins = [(hit.high or hit.mean) - hit.mean for hit in hits]
+        below = [0 if hit.low is None else hit.mean - hit.low for hit in hits]
+        margins = [below, [(hit.high or hit.mean) - hit.mean for hit in hits]]
         means = [hit.mean for hit in hits]
         axes.errorbar(VARIANCES, means, margins, marker=marker, capsize=3, label=policy)
     axes.set(xlabel="variance of the file sizes, whose mean is 1", ylabel="hit probability")

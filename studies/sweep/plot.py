@@ -13,17 +13,18 @@ from ...coordinator.measure import Shown
 from ...coordinator.result import measures
 from ...coordinator.views.figure_style import MARKERS, PALETTE, new_figure
 from ...topologies.settings.durations import names_file, parse_delay
-from .rows import UNCONVERGED_HIT, Row, ending, is_partial
+from ..convergence import UNCONVERGED_HIT
+from .rows import Row, ending, is_partial
 
 _DURATIONS = ("delay", "coordinator_delay", "delay_per_km", "wake", "heartbeat", "time_limit")
 _MOST_ROWS = 12
 
 
 def plot_sweep(varied: Sequence[str], summary: Sequence[Row]) -> Figure:
-    """Draw means with 95% intervals. Runs that were still moving appear only as crosses."""
+    """Draw means with 95% intervals. Runs that were cut off have marks of their own."""
     along, colour, rest = varied[:1], varied[1:2], varied[2:]
-    groups = list(_grouped(summary, rest).items())[:_MOST_ROWS]
-    labels = list(_grouped(summary, along, bare=True))
+    groups = list(grouped(summary, rest).items())[:_MOST_ROWS]
+    labels = list(grouped(summary, along, bare=True))
     numbers = _as_numbers(labels)
     places = dict(zip(labels, numbers or range(len(labels)), strict=True))
     ended, measured = ending(summary), {row["measure"] for row in summary}
@@ -37,7 +38,7 @@ def plot_sweep(varied: Sequence[str], summary: Sequence[Row]) -> Figure:
         row = panels[index * len(shown) :]
         for axes, (measure, caption) in zip(row, shown.items(), strict=False):
             styles = zip(cycle(PALETTE), cycle(MARKERS))
-            for (name, rows), style in zip(_grouped(group, colour).items(), styles, strict=False):
+            for (name, rows), style in zip(grouped(group, colour).items(), styles, strict=False):
                 placed = [(places[_name(r, along, bare=True)], r) for r in rows]
                 _draw(axes, sorted(placed, key=lambda p: p[0]), measure, name, style, bool(numbers))
             _label_axes(axes, "".join(along), labels, numbers, caption)
@@ -48,7 +49,12 @@ def plot_sweep(varied: Sequence[str], summary: Sequence[Row]) -> Figure:
         figure.legend(lines, names, loc="outside upper right", ncols=6, frameon=False)
     caption = f"Means of {ended} runs, with 95% Student-t intervals."
     if UNCONVERGED_HIT in measured:
-        caption += " × marks the time-averaged hit probability of runs that reached the time limit."
+        caption += " Shares have exact binomial intervals."
+    if any(row["measure"] == UNCONVERGED_HIT and row["n"] for row in summary):
+        caption += (
+            "\nWhere runs were cut off, × marks their hit probability as a mean over time, and the "
+            "median time of all runs. ▲ marks a time that this median exceeds."
+        )
     if any(row["stopped"] for row in summary):
         caption += " A ring marks a mean with runs that stopped away from an equilibrium."
     partial = {row["measure"] for row in summary if is_partial(row)}
@@ -70,14 +76,25 @@ def _draw(
 
     look: dict[str, Any] = {"color": style[0], "marker": style[1]}
     look["linestyle"] = "-" if joined else "none"
+
+    def bars(
+        figures: Sequence[tuple[float, float, float | None, float | None]], **more: Any
+    ) -> None:
+        below = [0 if low is None else mean - low for _, mean, low, _ in figures]
+        above = [0 if high is None else high - mean for _, mean, _, high in figures]
+        places, means = [each[0] for each in figures], [each[1] for each in figures]
+        axes.errorbar(places, means, [below, above], capsize=2, **look, **more)
+
     if measure == "converged":
-        shares = [(x, 100 - 100 * row["not_converged"] / row["runs"]) for x, row in points("moves")]
-        axes.plot(*zip(*shares, strict=True), label=name, fillstyle="none", **look)
+        bars([(x, *_percentages(row)) for x, row in points("moves")], label=name, fillstyle="none")
         return
     if known := [(x, row) for x, row in points(measure) if row["n"]]:
-        margins = [row["high"] - row["mean"] if row["n"] > 1 else 0 for _, row in known]
-        means = [row["mean"] for _, row in known]
-        axes.errorbar([x for x, _ in known], means, margins, capsize=2, markersize=4, **look)
+        bars([(x, row["mean"], row["low"], row["high"]) for x, row in known], markersize=4)
+    if measure == "converged_at":
+        for x, row in points(measure):
+            if row["not_converged"] > row["stopped"] and row.get("median_time") is not None:
+                mark = "^" if row["median_is_longer"] else "x"
+                axes.plot(x, row["median_time"], mark, color=style[0], markersize=7)
     if measure == "hit_probability":
         for x, row in known:
             if row["stopped"]:
@@ -85,6 +102,13 @@ def _draw(
         for x, row in points(UNCONVERGED_HIT):
             if row["n"]:
                 axes.plot(x, row["mean"], "x", color=style[0])
+
+
+def _percentages(row: Row) -> tuple[float, float | None, float | None]:
+    """Return the share of a point's runs that converged or completed, and any interval."""
+    low, high = (row.get(f"converged_{end}") for end in ("low", "high"))
+    share = 100 * (row["runs"] - row["not_converged"]) / row["runs"]
+    return share, low and 100 * low, high and 100 * high
 
 
 def _label_axes(
@@ -133,7 +157,8 @@ def _name(row: Row, names: Sequence[str], bare: bool = False) -> str:
     return ", ".join(str(row[name]) if bare else f"{name} = {row[name]}" for name in names)
 
 
-def _grouped(rows: Sequence[Row], names: Sequence[str], bare: bool = False) -> dict[str, list[Row]]:
+def grouped(rows: Sequence[Row], names: Sequence[str], bare: bool = False) -> dict[str, list[Row]]:
+    """Return the rows by their values of these settings, in words; if `bare`, with no names."""
     groups: dict[str, list[Row]] = {}
     for row in rows:
         groups.setdefault(_name(row, names, bare), []).append(row)

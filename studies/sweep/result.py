@@ -11,7 +11,10 @@ from ...coordinator.result import MEASURES
 from ...topologies.scenario import Scenario
 from ...topologies.settings.effects import no_effect
 from ...topologies.tables.findings import counted
-from .rows import Row, ending, filled, lacking, overview
+from .curves import mean_curves
+from .differences import paired_differences
+from .rows import Point, Row, column_of, filled, lacking, summarise
+from .tables import Table, tables_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -25,7 +28,8 @@ class Sweep:
 
     The summary's measures are over converged and stopped runs, or with requests completed ones.
     The others are counted, and without requests have the one measure
-    `unconverged_mean_hit_probability` to themselves.
+    `unconverged_mean_hit_probability` to themselves. `curves` has the hit probability or hit ratio
+    over time, and `differences` says whether points differ.
 
     `warnings` are those of the inputs at any point, of values that made no difference, and of
     unproved equilibria. `reused` counts the runs that the folder held already.
@@ -36,13 +40,25 @@ class Sweep:
     summary: list[Row]
     warnings: list[str]
     reused: int = field(default=0, compare=False)
+    curves: Sequence[Row] = ()
+    differences: Sequence[Row] = ()
 
     def __repr__(self) -> str:
         return f"<{self._title}>"
 
     def _repr_html_(self) -> str:
-        note = f"Means of {ending(self.summary)} runs ± 95% intervals."
-        return html_table(self._title, *overview(self.varied, self.summary), [note, *self.warnings])
+        first, *others = self._tables()
+        shown = [
+            html_table(f"{self._title}. {first.title}", first.headings, first.lines, self.warnings)
+        ]
+        return "".join([*shown, *(html_table(*each[:3]) for each in others)])
+
+    def _tables(self) -> Iterator[Table]:
+        return tables_of(self._columns, self.summary, self.differences)
+
+    @property
+    def _columns(self) -> list[str]:
+        return list(map(column_of, self.varied))
 
     @property
     def _title(self) -> str:
@@ -57,7 +73,41 @@ class Sweep:
         from ...coordinator.views.figure_style import finished
         from .plot import plot_sweep
 
-        return finished(plot_sweep(self.varied, self.summary), path)
+        return finished(plot_sweep(self._columns, self.summary), path)
+
+    def plot_curves(self, path: str | Path | None = None) -> "Figure":
+        """Return the plot of `curves`, and save it if given a .png, .svg or .pdf path."""
+        from ...coordinator.views.figure_style import finished
+        from .curve_plot import plot_curves
+
+        serving = {row.get("completed") is not None for row in self.summary}
+        names = (
+            "hit ratio of the recent requests" if each else "hit probability"
+            for each in sorted(serving)
+        )
+        return finished(plot_curves(self._columns, self.curves, " or ".join(names)), path)
+
+
+def sweep_of(varied: Sequence[str], points: Sequence[Point]) -> Sweep:
+    """Return the tables of these runs, with no warnings."""
+    # A varied `time_limit` is also a measure, and must stay as it was given.
+    runs = [point | filled(row) | point for point, rows in points for row in rows]
+    named = [({column_of(k): v for k, v in point.items()}, rows) for point, rows in points]
+    summary = [point | row for point, rows in named for row in summarise(rows)]
+    return Sweep(
+        list(varied),
+        _aligned(runs),
+        _aligned(summary),
+        [],
+        curves=mean_curves(named),
+        differences=paired_differences(list(map(column_of, varied)), named),
+    )
+
+
+def _aligned(rows: list[Row]) -> list[Row]:
+    """Give all rows the same columns, though only some of them may have requests."""
+    widest = max(rows, key=len)
+    return [dict.fromkeys(widest) | row for row in rows]
 
 
 def input_warnings(scenarios: Sequence[Scenario]) -> dict[str, bool]:
@@ -67,14 +117,28 @@ def input_warnings(scenarios: Sequence[Scenario]) -> dict[str, bool]:
     return {line: count == len(scenarios) for line, count in counts.items()}
 
 
-def alike_values(varied: Sequence[str], points: Sequence[tuple[Row, list[Row]]]) -> Iterator[str]:
+def unequal_heartbeats(scenarios: Sequence[Scenario]) -> Iterator[str]:
+    """Warn if lost messages are repaired sooner at some points, though nobody asked for that."""
+    beats = {
+        each.heartbeat
+        for each in scenarios
+        if each.loses_messages and not each.settings.agents.heartbeat
+    }
+    if len(beats) > 1:
+        yield (
+            f"A lost message is repeated at a heartbeat, whose default runs from {min(beats):.3g} "
+            f"to {max(beats):.3g} s in this sweep. Give --heartbeat to make it the same for all."
+        )
+
+
+def alike_values(varied: Sequence[str], points: Sequence[Point]) -> Iterator[str]:
     """Warn of values that gave the very same runs, on every seed and at every other setting.
 
     This goes by the runs, and so needs no list of which settings override which.
     """
     # A measure that an earlier release didn't store would set its rows apart.
     unstored = {key for _, rows in points for row in rows for key in filled(row) if key not in row}
-    outcome_keys = [key for key in ("status", *MEASURES) if key not in unstored]
+    outcome_keys = [key for key in ("status", *MEASURES) if key not in {*unstored, "time_limit"}]
     for name in varied:
         outcomes: dict[str, list[object]] = {}
         for point, rows in points:
@@ -102,11 +166,16 @@ def unproved_equilibria(runs: Sequence[Row]) -> Iterator[str]:
         )
 
 
-def missing_measures(points: Sequence[tuple[Row, list[Row]]]) -> Iterator[str]:
+def missing_measures(points: Sequence[Point]) -> Iterator[str]:
     """Warn of means that are over fewer runs than their neighbours in the table."""
     counts = Counter(name for _, rows in points for row in rows for name in lacking(row))
     for name, count in counts.items():
         yield (
             f"`{name}` is missing from {counted(count, 'run')} that an earlier release made, so "
             "its means leave those out. Choose another --out to run them again."
+        )
+    if count := sum("curve" not in row for _, rows in points for row in rows):
+        yield (
+            f"An earlier release made {counted(count, 'run')}, and stored neither their curves nor "
+            "their time limits. Choose another --out to run them again."
         )

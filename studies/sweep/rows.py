@@ -1,7 +1,8 @@
 """A sweep's rows: one for each run, and in the summary one for each point and measure.
 
 Their measures are those of the table in `Result`. A stored row may lack any that is newer than
-format 1, since an earlier release may have made it.
+format 1, since an earlier release may have made it. It also holds the run's `curve`, which no
+table of runs shows.
 """
 
 import math
@@ -12,12 +13,13 @@ from typing import Any
 
 from ...coordinator.measure import Runs, Shown
 from ...coordinator.result import MEASURES, Result, measures, runs_of
-from ..statistics import interval
+from ..convergence import FIELDS, UNCONVERGED_HIT, convergence_of, is_cut_off, limits_of, mean_of
 
 VERSION = version("cachefleet")
-UNCONVERGED_HIT = "unconverged_mean_hit_probability"
 
 Row = dict[str, Any]
+Point = tuple[Row, list[Row]]
+"""The varied settings' values, and the runs that have them."""
 
 _FORMAT_1 = (
     *("hit_probability", "converged_at", "time_to_99", "detection_lag", "mean_hit_probability"),
@@ -29,13 +31,19 @@ _ONLY_IF_CONVERGED = ("converged_at", "time_to_99", "detection_lag")
 _LATER = [each for each in measures(Shown.SWEEP_RUNS) if each.name not in _FORMAT_1]
 _ANY_RUN = (
     *("seed", "status", "oscillating", *_FORMAT_1, "version"),
-    *(each.name for each in _LATER if each.runs is not Runs.REQUESTS),
-    "stopped",
+    *("equilibrium_gap", "coverage", "overall_hit_probability", "stopped"),
 )
+_SERVING = ("hit_ratio", "backhaul")
 _COLUMNS = {
-    Runs.POPULARITY: _ANY_RUN,
-    Runs.REQUESTS: (*_ANY_RUN, *(each.name for each in _LATER if each.runs is Runs.REQUESTS)),
+    runs: tuple(dict.fromkeys((*first, *(each.name for each in _LATER if runs in each.runs))))
+    for runs, first in ((Runs.POPULARITY, _ANY_RUN), (Runs.REQUESTS, (*_ANY_RUN, *_SERVING)))
 }
+"""Those that have been released keep their places, and any newer measure follows."""
+_OWN_COLUMNS = (
+    *("runs", "converged", "not_converged", "oscillating", "stopped", "completed", *FIELDS),
+    *("measure", "n", "mean", "low", "high", "median"),
+    *("time", "setting", "against", "counted_until", "verdict"),
+)
 _SUCCESS = {Runs.POPULARITY: "converged", Runs.REQUESTS: "completed"}
 
 
@@ -47,7 +55,7 @@ def row_of(result: Result, seed: int) -> Row:
 
 def checked(stored: Row) -> Row:
     """Return a stored row. Raise ValueError, KeyError or TypeError if it is damaged."""
-    runs = _runs_of(stored)
+    runs = kind_of(stored)
     row = {name: stored[name] for name in _COLUMNS[runs] if name in stored}
     needed = {name for name in _FORMAT_1 if runs in MEASURES[name].runs}
     if row["status"] != "converged":
@@ -60,25 +68,29 @@ def checked(stored: Row) -> Row:
     )
     if not sound:
         raise ValueError("a column is not of its kind")
+    if "curve" in stored:
+        row["curve"] = [(float(time), float(hit)) for time, hit in stored["curve"]]
+        if not all(0 <= time < math.inf and 0 <= hit <= 1 for time, hit in row["curve"]):
+            raise ValueError("a curve is damaged")
     return row
 
 
 def filled(row: Row) -> Row:
     """Return a row with all of today's columns. Those that it lacked are None."""
-    return {name: row.get(name) for name in _COLUMNS[_runs_of(row)]}
+    return {name: row.get(name) for name in _COLUMNS[kind_of(row)]}
 
 
 def lacking(row: Row) -> list[str]:
     """Return the measures of the table for people that an earlier release didn't store."""
-    return [each.name for each in measures(Shown.TABLES, _runs_of(row)) if each.name not in row]
+    return [each.name for each in measures(Shown.TABLES, kind_of(row)) if each.name not in row]
 
 
 def summarise(stored: Sequence[Row]) -> Iterator[Row]:
     """Yield a row for each measure of one point's runs."""
-    rows, runs = list(map(filled, stored)), _runs_of(stored[0])
+    rows, runs = list(map(filled, stored)), kind_of(stored[0])
     stopped = sum(bool(row["stopped"]) for row in rows)
-    ended = [row for row in rows if row["status"] != "not_converged" or row["stopped"]]
-    others = [row for row in rows if row["status"] == "not_converged" and not row["stopped"]]
+    ended = [row for row in rows if not is_cut_off(row)]
+    others = [row for row in rows if is_cut_off(row)]
     counts = {
         "runs": len(rows),
         "converged": sum(row["status"] == "converged" for row in rows),
@@ -91,25 +103,21 @@ def summarise(stored: Sequence[Row]) -> Iterator[Row]:
     last: Row = {"stopped": stopped}
     unconverged = {}
     if runs is Runs.REQUESTS:
-        last["completed"] = len(ended)
+        last |= {"completed": len(ended)} | dict.fromkeys(FIELDS) | limits_of(rows)
     else:
+        last |= convergence_of(rows)
         always = [name for name in averaged if name in (*_FORMAT_1, *always)]
-        unconverged[UNCONVERGED_HIT] = [row["mean_hit_probability"] for row in others]
-    samples = {
-        name: [row[name] for row in ended if row[name] is not None] for name in (*always, *averaged)
-    }
-    samples = {name: values for name, values in samples.items() if values or name in always}
-    for measure, values in (samples | unconverged).items():
-        figures: Row = dict.fromkeys(("mean", "low", "high", "median"))
-        if values:
-            found = interval(values)
-            figures = {
-                "mean": found.mean,
-                "low": found.low,
-                "high": found.high,
-                "median": median(values),
-            }
-        yield counts | {"measure": measure, "n": len(values)} | figures | last
+        unconverged[UNCONVERGED_HIT] = "mean_hit_probability", others
+    samples = {name: (name, ended) for name in (*always, *averaged)} | unconverged
+    for measure, (name, sample) in samples.items():
+        figures: Row = {"n": 0} | dict.fromkeys(("mean", "low", "high", "median"))
+        if found := mean_of(name, sample):
+            middle = median(row[name] for row in sample if row[name] is not None)
+            figures = dict(
+                zip(figures, (found.count, found.mean, found.low, found.high, middle), strict=True)
+            )
+        if found or measure in (*always, *unconverged):
+            yield counts | {"measure": measure} | figures | last
 
 
 def is_partial(summary_row: Row) -> bool:
@@ -119,7 +127,8 @@ def is_partial(summary_row: Row) -> bool:
     return is_later and 0 < summary_row["n"] < ended
 
 
-def _runs_of(row: Row) -> Runs:
+def kind_of(row: Row) -> Runs:
+    """Return the kind of run that gave a row."""
     return Runs.REQUESTS if "hit_ratio" in row else Runs.POPULARITY
 
 
@@ -131,28 +140,6 @@ def ending(summary: Sequence[Row], with_stopped: bool = True) -> str:
     return " or ".join([*words, "stopped"] if stopped else words)
 
 
-def overview(varied: Sequence[str], summary: Sequence[Row]) -> tuple[list[str], list[list[str]]]:
-    """Return headings, and a line of the main measures for each point."""
-    points: dict[Sequence[str], dict[str, Row]] = {}
-    for row in summary:
-        points.setdefault(tuple(str(row[name]) for name in varied), {})[row["measure"]] = row
-    measured = {row["measure"] for row in summary}
-    shown = [each for each in measures(Shown.TABLES) if each.name in measured]
-    lines = []
-    for values, rows in points.items():
-        counts = rows["moves"]
-        ended = f"{counts['runs'] - counts['not_converged']}/{counts['runs']}"
-        for kind in ("oscillating", "stopped"):
-            ended += f" ({counts[kind]} {kind})" if counts[kind] else ""
-        figures = (_figure(rows.get(each.name), each.style) for each in shown)
-        lines.append([*values, ended, *figures])
-    headings = (each.title for each in shown)
-    return [*varied, ending(summary, with_stopped=False), *headings], lines
-
-
-def _figure(row: Row | None, style: str) -> str:
-    if row is None or not row["n"]:
-        return "–"
-    margin = f" ± {row['high'] - row['mean']:{style}}" if row["n"] > 1 else ""
-    count = f" (n={row['n']})" if is_partial(row) else ""
-    return f"{row['mean']:{style}}{margin}{count}"
+def column_of(varied: str) -> str:
+    """Return a varied name as the tables of means have it, whose own columns it mustn't hide."""
+    return f"param {varied}" if varied in _OWN_COLUMNS else varied

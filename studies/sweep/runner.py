@@ -1,6 +1,8 @@
 """Many simulations: every combination of some settings, each over many seeds."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 from math import prod
 from pathlib import Path
 
@@ -8,18 +10,22 @@ from ...game.errors import InputError
 from ...topologies.scenario import Scenario
 from ...topologies.settings.effects import no_effect
 from ...topologies.tables.findings import counted
-from ..own_code import hold_parameters
+from ..convergence import is_cut_off
+from ..own_code import hold_parameters, own_code
 from ..study_result import Formats
 from ..trials import Progress, Trial, Trials, simulate
+from .curves import TickRecorder
 from .points import Points, identity
 from .result import (
     Sweep,
     alike_values,
     input_warnings,
     missing_measures,
+    sweep_of,
+    unequal_heartbeats,
     unproved_equilibria,
 )
-from .rows import Row, filled, row_of, summarise
+from .rows import Row, filled, row_of
 from .store import SweepStore
 
 DEFAULT_SEEDS = 10
@@ -70,6 +76,7 @@ def sweep(
     todo: dict[tuple[str, int], Trial[Row]] = {}
     trials.total = total = reused = len(points) * seeds
     for (_, name), each in zip(plan, scenarios, strict=True):
+        store.discard(name, partial(_is_unfair, each))
         missing = [seed for seed in seed_range if seed not in store.rows[name]]
         todo |= {(name, seed): Trial(_run_one, each, {"seed": seed}) for seed in missing}
         reused -= len(missing)
@@ -79,23 +86,21 @@ def sweep(
     trials.run(todo, lambda key, row: store.add(key[0], row))
 
     asked = [(point, [store.rows[name][seed] for seed in seed_range]) for point, name in plan]
-    runs, summary = _tables(asked)
-    everything = asked if out is None else store.everything()
+    done, everything = sweep_of(list(vary), asked), asked if out is None else store.everything()
     remarks = [
         *alike_values(list(vary), asked),
-        *unproved_equilibria(runs),
+        *unequal_heartbeats(scenarios),
+        *unproved_equilibria(done.runs),
         *missing_measures(everything),
     ]
     for line in remarks:
         tell(line)
     if out is not None:
-        whole = Sweep(list(vary), *_tables(everything), [])
-        store.export(whole.runs, whole.summary)
-        for name in store.images:
-            whole.plot(out / name)
+        whole = done if everything == asked else sweep_of(list(vary), everything)
+        store.export(whole)
         if more := len(whole.runs) - total:
-            tell(f"The tables and the plot also hold {counted(more, 'run')} from earlier commands.")
-    return Sweep(list(vary), runs, summary, [*warnings, *remarks], reused)
+            tell(f"The tables and plots also hold {counted(more, 'run')} from earlier commands.")
+    return replace(done, warnings=[*warnings, *remarks], reused=reused)
 
 
 def base_settings(vary: Mapping[str, Sequence[object]]) -> dict[str, object]:
@@ -109,18 +114,6 @@ def split_parameters(
 ) -> tuple[dict[str, object], list[object]]:
     """Return the settings to load, and the parameters that may be for a varied rule or guard."""
     return hold_parameters(settings) if vary.keys() & {"rule", "guard"} else (dict(settings), [])
-
-
-def _tables(points: Sequence[tuple[Row, list[Row]]]) -> tuple[list[Row], list[Row]]:
-    runs = [point | filled(row) for point, rows in points for row in rows]
-    summary = [point | row for point, rows in points for row in summarise(rows)]
-    return _aligned(runs), _aligned(summary)
-
-
-def _aligned(rows: list[Row]) -> list[Row]:
-    """Give all rows the same columns, though only some of them may have requests."""
-    widest = max(rows, key=len)
-    return [dict.fromkeys(widest) | row for row in rows]
 
 
 def _check(vary: Mapping[str, Sequence[object]], seeds: int) -> None:
@@ -137,5 +130,23 @@ def _check(vary: Mapping[str, Sequence[object]], seeds: int) -> None:
         raise InputError(f"A sweep has from 1 to {MOST_RUNS:,} runs. Change --seeds or --vary.")
 
 
+def _is_unfair(scenario: Scenario, row: Row) -> bool:
+    """Say whether an earlier release may have given a stored run what no run gets today.
+
+    Releases up to 0.2.0 stored no limit. Theirs went by the names of the rule and guard, and never
+    grew. They also showed users' code the files' ranks, and lengthened `meanfield` for any guard.
+    """
+    if "time_limit" in row:
+        return False
+    settings = scenario.settings
+    if own_code(scenario) and (scenario.has_requests or settings.agents.rule == "meanfield"):
+        return True
+    cut_short = is_cut_off(filled(row)) and not row["oscillating"]
+    too_long = row["elapsed"] > scenario.time_limit * (1 + 1e-9)
+    return settings.run.time_limit is None and (cut_short or too_long)
+
+
 def _run_one(scenario: Scenario) -> Row:
-    return row_of(simulate(scenario), scenario.settings.run.seed)
+    recorder = TickRecorder(scenario.has_requests)
+    result = simulate(scenario, listeners=[recorder])
+    return row_of(result, scenario.settings.run.seed) | {"curve": recorder.curve()}

@@ -13,7 +13,9 @@ from ...game.errors import InputError
 from ...topologies.export import spreadsheet_text
 from ...topologies.tables.findings import counted
 from ..study_result import Formats, plot_files
-from .rows import Row, checked
+from . import curves, differences
+from .result import Sweep
+from .rows import Point, Row, checked, column_of
 
 FORMAT = 1
 _FILES = {
@@ -21,9 +23,12 @@ _FILES = {
     "runs.jsonl": b"",
     "runs.csv": rb"seed.status.oscillating",
     "summary.csv": rb"runs.converged.not_converged",
+    "curves.csv": rb"time.mean.low.high",
+    "differences.csv": rb"setting.against.measure",
 }
+_PLOTS = {"sweep": Sweep.plot, "curves": Sweep.plot_curves}
 
-_Point = tuple[Row, str]
+_Planned = tuple[Row, str]
 """The varied settings' values, and the identity of the scenario that they give."""
 
 
@@ -41,15 +46,18 @@ class SweepStore:
         self.rows: dict[str, dict[int, Row]] = defaultdict(dict)
         self._folder, self._varied, self._tell = folder, varied, tell
         self._header = {"format": FORMAT, "base": base, "varied": sorted(varied)}
-        self._points: list[_Point] = []
-        self.images = {} if folder is None else plot_files(folder, "sweep", plots)
+        self._points: list[_Planned] = []
+        self._images: dict[str, bytes] = {}
+        self._discarded = False
         if folder is not None:
-            files.claim_results(folder, _FILES | self.images)
+            for stem in _PLOTS:
+                self._images |= plot_files(folder, stem, plots)
+            files.claim_results(folder, _FILES | self._images)
             self._read_header(folder / "sweep.json")
             self._read_journal(folder / "runs.jsonl")
 
     def enter(
-        self, plan: Sequence[_Point], current: Callable[[Row, str | None], str | None]
+        self, plan: Sequence[_Planned], current: Callable[[Row, str | None], str | None]
     ) -> None:
         """Add these points to those of earlier commands, whose `current` identity may be new."""
         if self._folder is None:
@@ -84,7 +92,14 @@ class SweepStore:
             line = json.dumps({"point": identity, "row": row})
             files.append(self._folder / "runs.jsonl", line + "\n")
 
-    def everything(self) -> list[tuple[Row, list[Row]]]:
+    def discard(self, identity: str, is_unfit: Callable[[Row], bool]) -> None:
+        """Forget some stored runs, so that they are made again."""
+        rows = self.rows[identity]
+        for seed in [seed for seed, row in rows.items() if is_unfit(row)]:
+            del rows[seed]
+            self._discarded = True
+
+    def everything(self) -> list[Point]:
         """Return each point that any command has run in this folder, with all its runs."""
         return [
             ({name: point[name] for name in self._varied}, [rows[seed] for seed in sorted(rows)])
@@ -92,19 +107,29 @@ class SweepStore:
             if (rows := self.rows[identity])
         ]
 
-    def export(self, runs: Sequence[Row], summary: Sequence[Row]) -> None:
-        """Write the tables. Earlier ones move aside if they hold a run that these would lose."""
+    def export(self, whole: Sweep) -> None:
+        """Write the tables and plots. Earlier ones move aside if these lack a run of theirs."""
         assert self._folder is not None
-        kept = {(self._label(row), str(row["seed"])) for row in runs}
-        if not kept.issuperset(self._tabled(self._folder)):
-            ours = files.recognised(self._folder, _FILES | self.images)
+        kept = {(self._label(row), str(row["seed"])) for row in whole.runs}
+        if (tabled := self._tabled(self._folder)) and (
+            self._discarded or not kept.issuperset(tabled)
+        ):
+            ours = files.recognised(self._folder, _FILES | self._images)
             aside = files.set_aside(self._folder, [n for n in ours if ".json" not in n])
             self._tell(
                 f"The earlier tables hold runs that can't be reused, and are now in {aside}."
             )
-        for name, rows in (("runs.csv", runs), ("summary.csv", summary)):
+        varied = list(map(column_of, self._varied))
+        for name, columns, rows in (
+            ("runs.csv", whole.runs[0], whole.runs),
+            ("summary.csv", whole.summary[0], whole.summary),
+            ("curves.csv", [*varied, *curves.COLUMNS], whole.curves),
+            ("differences.csv", [*varied, *differences.COLUMNS], whole.differences),
+        ):
             cells = (_cells(row.values()) for row in rows)
-            files.write_csv(self._folder / name, [list(rows[0]), *cells])
+            files.write_csv(self._folder / name, [list(columns), *cells])
+        for name in self._images:
+            _PLOTS[Path(name).stem](whole, self._folder / name)
 
     def _label(self, point: Row) -> tuple[str, ...]:
         return _cells(point[name] for name in self._varied)

@@ -70,7 +70,8 @@ def test_on_zipf_a_fixed_placement_hits_as_often_as_its_hit_probability():
 def test_hindsight_is_a_literal_greedy_on_the_stream(source):
     scenario = load_scenario("town", **SHORT | {"requests": source, "request_count": 150})
     stream = scenario.new_stream()
-    requests = [stream[number][:2] for number in range(150)]
+    place_of = scenario.files.numbering.place_of
+    requests = [(place_of(stream[number][0]), stream[number][1]) for number in range(150)]
     held = [set() for _ in scenario.ids]
 
     def hits(among):

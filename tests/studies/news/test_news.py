@@ -2,6 +2,7 @@ import csv
 import json
 
 import pytest
+from scipy import stats
 
 from cachefleet import InputError, News, news, simulate
 from cachefleet.cli.main import main
@@ -56,3 +57,16 @@ def test_the_command_scales_its_delays_and_leaves_users_files_alone(tmp_path, ca
 def test_bad_delays_are_refused(delays):
     with pytest.raises(InputError, match="--delays"):
         news("town", delays)
+
+
+@pytest.mark.slow
+def test_the_lead_pairs_each_seed_with_itself():
+    found = news("town", [0], seeds=3, workers=1, **SHORT)
+    rival = {"rule": found.best_rival, "param": found.rivals[found.best_rival].setting or ()}
+    ours, theirs = (
+        [simulate(requests="shot-noise", seed=seed, **rule, **SHORT).hit_ratio for seed in range(3)]
+        for rule in ({"rule": "online"}, rival)
+    )
+    (point,) = found.points
+    expected = stats.ttest_rel(ours, theirs).confidence_interval()
+    assert (point.lead_low, point.lead_high) == pytest.approx(tuple(expected))

@@ -3,7 +3,10 @@ import json
 import math
 from dataclasses import replace
 
+import numpy as np
 import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
 
 from cachefleet import load_scenario
 from cachefleet.cli.main import main
@@ -11,8 +14,10 @@ from cachefleet.game.errors import InputError
 from cachefleet.studies.paper import replication as paper
 from cachefleet.studies.paper import runs as paper_runs
 from cachefleet.studies.paper.claims import judge
+from cachefleet.studies.paper.plots import figures
 from cachefleet.studies.paper.runs import Repeats, Trace, density_of, load_network, measure
 from support import literal
+from support.plots import bars, error_bars, labelled
 
 pytestmark = pytest.mark.slow
 
@@ -95,6 +100,34 @@ def test_a_curve_runs_from_most_popular_to_the_result(runs):
     assert start == pytest.approx(0.311895829)
     assert end == pytest.approx(runs.mean("network", "robr"))
     assert Trace(0.3, (0, 0, 2), (0.1, 0.2, 0.3)).at([0, 1.9, 2]).tolist() == [0.2, 0.2, 0.3]
+
+
+def test_the_plots_show_the_measurements(runs):
+    panels = {number: figure.axes for number, figure in figures(runs)}
+    assert [axes.get_title()[-8:] for axes in panels[1]] == ["0.265750", "0.268243"]
+    for number, experiment in ((2, "poisson"), (6, "large"), (8, "torus")):
+        for axes in panels[number]:
+            for line in axes.lines:
+                if (traces := runs.traces.get((experiment, line.get_label()))) and traces[0].times:
+                    times = line.get_xdata()
+                    assert_allclose(
+                        line.get_ydata(), np.mean([t.at(times) for t in traces], axis=0)
+                    )
+                else:
+                    hit = np.mean([trace.hit for trace in traces]) if traces else 0.268243332
+                    assert_allclose(line.get_ydata(), hit)
+    heights = list(labelled(panels[5][0]).values())
+    for experiment, curve, level in (("network", *heights[:2]), ("layouts", *heights[2:])):
+        assert curve[-1] == pytest.approx(runs.curve(experiment, "robr", [12])[0])
+        assert level[0] == runs.mean(experiment, "probabilistic")
+    for series, policy in zip(error_bars(panels[7][0]), ("paper-fill", "size-aware"), strict=True):
+        for variance, *shown in series[1:]:
+            hits = runs.hits(f"sizes {variance:g}", policy)
+            ends = np.clip(stats.t.interval(0.95, 1, hits.mean(), stats.sem(hits)), 0, 1)
+            assert_allclose(shown, [hits.mean(), *ends])
+    assert sum(bar.get_height() for bar in bars(panels[8][1])) == 2 * FEW.torus_seeds
+    starts = sorted({bar.get_x() for bar in bars(panels[9][0])})
+    assert_allclose(starts, [0, 1 / 4, 3 / 5, 5 / 6], atol=0.011)
 
 
 def test_the_command_writes_the_table_and_plots(runs, monkeypatch, tmp_path, capsys):

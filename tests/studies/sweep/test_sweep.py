@@ -86,8 +86,9 @@ def test_a_format_1_sweep_opens_whole(tmp_path):
         with (stored / name).open() as old, (tmp_path / name).open() as new:
             for before, after in zip(csv.DictReader(old), csv.DictReader(new), strict=True):
                 for column, text in before.items():
+                    # That release printed intervals that reached below zero.
                     assert after[column] == text or float(after[column]) == pytest.approx(
-                        float(text)
+                        max(0, float(text))
                     )
 
 

@@ -20,7 +20,8 @@ SMALL = REFERENCE / "small-8.csv"
 
 @pytest.fixture(autouse=True)
 def no_plot(monkeypatch):
-    monkeypatch.setattr("cachefleet.studies.sweep.result.Sweep.plot", lambda *_: None)
+    plots = dict.fromkeys(("sweep", "curves"), lambda *_: None)
+    monkeypatch.setattr("cachefleet.studies.sweep.store._PLOTS", plots)
 
 
 def table(path):

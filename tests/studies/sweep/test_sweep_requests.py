@@ -58,6 +58,6 @@ def test_the_table_shows_what_was_measured(tmp_path, capsys):
     heading, first, *_ = capsys.readouterr().out.splitlines()
     assert (
         " ".join(heading.split())
-        == "rule completed hit ratio backhaul byte hit ratio moves messages"
+        == "rule completed limit (s) hit ratio backhaul byte hit ratio moves messages"
     )
     assert first.split()[:2] == ["online", "1/1"]
