@@ -3,6 +3,7 @@
 import asyncio
 from collections import deque
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from enum import Enum, auto
 from random import Random
@@ -25,6 +26,7 @@ from ..broker.messages import (
     Token,
     boot_at,
 )
+from ..broker.restoring import Restorer
 from ..broker.subscriber import Subscriber
 from ..broker.tasks import race
 from ..broker.topics import escape
@@ -60,7 +62,7 @@ class Agent(Subscriber):
 
     It plays once it has been told to `begin`, and only while it is connected. `ready` is set at
     its first connection. If `tidy`, it clears its retained messages when it leaves. A station that
-    an event has made fail is silent, but stays connected to hear of its recovery. On a shared
+    an event has made fail doesn't play, but stays connected to hear of its recovery. On a shared
     broker it also hears its own presence, which shows that the broker passes its messages on, and
     whether another process has the station. A `newcomer` found the station online at its start.
     """
@@ -103,6 +105,7 @@ class Agent(Subscriber):
         self._connection = Connection(gated, client_id, subscriptions, self, log, _SUBSCRIPTION_QOS)
         if shared:
             self._connection.expect_echo(claim.topic)
+        self._restorer = Restorer(number, lambda: self._feed.in_force, self._restore)
         self._random = Random(f"station {scenario.settings.run.seed} {name}")
         self._clock = WakeClock(scenario.settings.agents.clock, scenario.wake(number), self._random)
         self._pace = Pace(Random(f"pace {name}")) if scenario.settings.agents.pace else None
@@ -110,7 +113,8 @@ class Agent(Subscriber):
         self._early: deque[tuple[str, bytes, bool]] = deque(maxlen=_MOST_HELD_BACK)
         self._timers: dict[str, asyncio.TimerHandle] = {}
         self._must_reconnect = asyncio.Event()
-        self._boot = self._held_back = 0
+        self._boot = self._held_back = self._announced_boot = 0
+        self._just_left = False
         self._phase = _Phase.OFFLINE
 
     @property
@@ -161,19 +165,25 @@ class Agent(Subscriber):
         self._boot = boot_at(steady_time(), max(self._boot, used))
         self._claim.attempt(self._boot)
         self._early.clear()
-        return None if self._failed else self._departure(planned=False)
+        return None if self._failed else self._departure(self._boot, planned=False)
 
     def connected(self) -> None:
-        """Announce the station, if the run has begun."""
+        """Announce the station, if the run has begun, or else that it has failed."""
         self._phase = _Phase.WAITING
         self._claim.connected()
         self.ready.set()
         if self._begun.is_set() and not (self._failed or self._must_reconnect.is_set()):
             self._play(self._now())
+        elif self._failed and not self._just_left:
+            # The broker has never had the notice, or may have lost it.
+            boot = self._announced_boot = self._announced_boot or self._boot
+            self._connection.publish(self._departure(boot, planned=False))
 
     def disconnected(self) -> None:
         """Stop playing: the neighbours now count this cache as empty."""
         self._claim.disconnected()
+        self._restorer.disconnected()
+        self._just_left = self._phase is _Phase.LEAVING
         self._stop_playing()
         self._phase = _Phase.OFFLINE
 
@@ -182,19 +192,25 @@ class Agent(Subscriber):
         self._stop_playing()
         clear = [Packet(topic, b"") for topic in self._outgoing.values()]
         planned = not self._must_reconnect.is_set()
-        goodbye = [self._departure(planned)] if self._phase is _Phase.LEAVING else []
+        goodbye = [self._departure(self._boot, planned)] if self._phase is _Phase.LEAVING else []
         return [*goodbye, *(clear if self._tidy and planned else ())]
 
     def received(self, topic: str, payload: bytes, retained: bool) -> None:
         """Check a message, and pass it through its link to the station."""
         if self._must_reconnect.is_set():
             return
+        if topic == self._topics.control:
+            self._restorer.see(payload)
         if topic == self._claim.topic:
             self._claim.see(payload)
+            if not retained:  # our own presence comes back behind the retained messages
+                self._restorer.caught_up()
         elif not (self._playing or self._failed):
             self._early.append((topic, payload, retained))
         elif topic == self._topics.control or not self._failed:
             super().received(topic, payload, retained)
+        elif not retained:
+            self._overhear(topic, payload)
 
     def on_due(self, event: TimedEvent) -> None:
         """Live through a timed event. A cache that has started since needn't start again."""
@@ -213,9 +229,22 @@ class Agent(Subscriber):
     def _count_dropped(self) -> None:
         self._station.dropped += 1
 
+    def _restore(self, payload: bytes) -> None:
+        self._connection.publish(Packet(self._topics.control, payload))
+
+    def _overhear(self, topic: str, payload: bytes) -> None:
+        """A failed station still learns when the run began, so that it returns on time."""
+        kind, sender = self._incoming.get(topic, (None, -1))
+        if kind is Placement:
+            with suppress(Rejected):
+                placement = self._codec.decode(kind, sender, payload)
+                assert isinstance(placement, Placement)
+                self._peer_clocks.translate(placement, self._now())
+                self._run_start.learn(placement.origin or placement.started)
+
     def _follow_origin(self) -> None:
         self._station_log.origin = origin = self._run_start.origin
-        self._feed.alive_since(origin)
+        self._feed.move_start(origin)
         self._links.move_origin(origin)
         self._on_origin(origin)
         self._feed.play_injected()
@@ -267,7 +296,8 @@ class Agent(Subscriber):
         self._station = build_station(self._scenario, self._number, self._random, log, self.origin)
 
     def _play(self, now: float) -> None:
-        self._phase = _Phase.PLAYING
+        self._phase, self._announced_boot = _Phase.PLAYING, self._boot
+        self._run_start.shared = True
         self._silence = SilenceDetector(self._neighbours, self._scenario.heartbeat)
         self._station.connect(self._boot, now)
         self._flush()
@@ -391,6 +421,6 @@ class Agent(Subscriber):
             )
         self._station.outbox.clear()
 
-    def _departure(self, planned: bool) -> Packet:
-        notice = Presence(boot=self._boot, online=False, started=0.0, planned=planned)
+    def _departure(self, boot: int, planned: bool) -> Packet:
+        notice = Presence(boot=boot, online=False, started=0.0, planned=planned)
         return Packet(self._outgoing[Presence], self._codec.encode(notice))

@@ -54,9 +54,14 @@ class PeerClocks:
                 message.moved_at += offset if message.moved_at else 0.0
 
 
+def is_far_off(sent: float, now: float) -> bool:
+    """Say whether a message that arrives now seems to come from a clock that is far from ours."""
+    return abs(now - sent) > _FAR_OFF
+
+
 def on_our_clock(control: Control, now: float) -> Control:
     """Return an injection that has just been made, with its partitions timed by our clock."""
-    if abs(now - control.sent) <= _FAR_OFF or not control.partition:
+    if not (control.partition and is_far_off(control.sent, now)):
         return control
     return control.model_copy(
         update={"partitioned_at": control.partitioned_at + now - control.sent}
@@ -64,18 +69,23 @@ def on_our_clock(control: Control, now: float) -> Control:
 
 
 class RunStart:
-    """Calls `moved` when `origin` has become earlier, and `announce` to tell the neighbours."""
+    """Calls `moved` when `origin` has changed, and `announce` to tell the neighbours."""
 
     def __init__(
         self, origin: float, moved: Callable[[], None], announce: Callable[[], None]
     ) -> None:
         self.origin = origin
         self._moved, self._announce = moved, announce
+        self.shared = False
+        """Whether `origin` has been told to a neighbour, or taken from one."""
         self._unaware: set[int] = set()
 
     def learn(self, origin: float) -> None:
         """Take the start that a live neighbour knows of."""
-        if origin < self.origin - _SAME_START:
+        # A station that has been down from its own start takes even a later one, as the rest of
+        # the fleet already counts from that.
+        if origin < self.origin - _SAME_START or not self.shared:
+            self.shared = True
             self.origin = origin
             self._unaware.clear()
             self._moved()

@@ -11,15 +11,17 @@ from structlog.typing import FilteringBoundLogger
 from ..game.errors import InputError, ServiceError
 from ..topologies.settings.schema import FaultChange, FleetChange, Partition
 from .clocks import steady_time
-from .codec import Rejected, decode_any, decode_control, encode_control
+from .codec import Rejected, decode_any, encode_control
 from .connection import BrokerOptions, Connection, ConnectionOwner, Packet
 from .messages import Control, InjectedEvent, Presence, Status
+from .restoring import read_control
 from .tasks import race
 from .topics import Topics
 
 _QUIET_SECONDS = 0.5
 _ECHO_SECONDS = 5
 _MOST_EVENTS = 1000
+_LEAST_GAP = 0.001
 
 
 @dataclass(frozen=True)
@@ -69,6 +71,7 @@ class Injector(ConnectionOwner):
         self._started: dict[str, float] = {}
         self._unsettled: set[str] = set()
         self._control: Control | None = None
+        self._sent: Control | None = None
         self.online = 0
         self.settled = False
         """Whether no station was known to be still playing, just before the injection."""
@@ -76,8 +79,8 @@ class Injector(ConnectionOwner):
     async def inject(self, injection: Injection) -> Control:
         """Return all that is now injected."""
         await race(self._connection.run(), self._change(injection))
-        assert self._control is not None
-        return self._control
+        assert self._sent is not None
+        return self._sent
 
     def connected(self) -> None:
         """Start reading."""
@@ -87,8 +90,10 @@ class Injector(ConnectionOwner):
         """Note an injection, a status or a presence."""
         if topic == self._topics.control:
             with suppress(Rejected):
-                self._control = decode_control(payload)
-                if not retained:
+                control, copy = read_control(payload)
+                if not (copy and self._control and control.sent < self._control.sent):
+                    self._control = control
+                if self._sent and control.sent == self._sent.sent:
                     self._echoed.set()
         elif topic.startswith(self._topics.of("status", "")):
             status, presence_topic = decode_any(Status, payload), self._presence_of(topic)
@@ -114,10 +119,10 @@ class Injector(ConnectionOwner):
             )
         self._check_names(injection)
         self.online, self.settled = len(self._started), self._unsettled.isdisjoint(self._started)
-        control = injection.laid_over(
-            self._control, steady_time(), min(self._started.values(), default=0.0)
-        )
-        self._echoed.clear()
+        # Stations tell the newer of two injections by `sent`, so it rises even if our clock lags.
+        now = max(steady_time(), self._control.sent + _LEAST_GAP if self._control else 0.0)
+        run_started = min(self._started.values(), default=0.0)
+        self._sent = control = injection.laid_over(self._control, now, run_started)
         self._connection.publish(Packet(self._topics.control, encode_control(control)))
         # A broker acknowledges a publication that its ACL forbids, so only the echo shows success.
         await race(self._echoed.wait(), asyncio.sleep(_ECHO_SECONDS))

@@ -8,11 +8,12 @@ from structlog.typing import FilteringBoundLogger
 
 from ..topologies.timeline import Timeline
 from .clocks import PeerClocks, steady_time
-from .codec import Codec, Rejected, decode_control
+from .codec import Codec, Rejected
 from .connection import ConnectionOwner
 from .event_feed import EventFeed, Follower
 from .liveness import DropLog
 from .messages import AnyMessage
+from .restoring import read_control
 from .topics import Topics
 
 
@@ -47,7 +48,8 @@ class Subscriber(ConnectionOwner, Follower, ABC):
             return
         try:
             if topic == self._topics.control:
-                self._feed.offer(decode_control(payload), retained)
+                control, copy = read_control(payload)
+                self._feed.offer(control, live=not (retained or copy))
             elif topic in self._incoming:
                 self._take(self._codec.decode(*self._incoming[topic], payload), retained)
             else:

@@ -226,10 +226,11 @@ class Coordinator(Subscriber):
                 if observer.roster.boots[station]:
                     observer.bury(station, observer.roster.boots[station], now)
             # A station that died before the coordinator came is offline if it lived in this run.
-            # A will from an earlier run says nothing: that station is still missing.
+            # A will from an earlier run says nothing: that station is still missing, unless an
+            # event has made it fail.
             for station, will in list(self._unplaced_wills.items()):
                 last_sign = max(will.boot / 1e6, self._last_sign.get(station, 0.0))
-                if last_sign >= self._feed.run_started:
+                if last_sign >= self._feed.run_started or station in self._feed.timeline.down:
                     observer.witness(self._unplaced_wills.pop(station), now)
             self._warn_of_unheard()
             self._judge()
