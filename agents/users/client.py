@@ -5,6 +5,9 @@ running totals retained. They are for the coordinator, and for its own successor
 
 Stations that fell behind would be scored on requests that they had not yet heard, and the hit ratio
 would measure the machine. So batches are small, and the stream waits while there is a backlog.
+
+Timed events count from the run's start. A stream that began later, or has paused, runs faster until
+the next event, so that the event meets the same request as in a simulation.
 """
 
 import asyncio
@@ -42,6 +45,8 @@ _REPORT_SECONDS = 0.5
 _SHORTEST_WAIT = 10.0
 """For more stations to appear, before playing without some."""
 _MOST_LAG = 1.0
+_MOST_GAIN = 4.0
+"""The seconds that a late stream may make up in each second."""
 
 
 class Users(Subscriber):
@@ -79,7 +84,8 @@ class Users(Subscriber):
             self._connection.expect_echo(topics.totals)
         self._silence = SilenceDetector((), scenario.heartbeat)
         self._stored: Totals | None = None
-        self._online = self._lag_told = False
+        self._online = self._lag_told = self._lateness_told = False
+        self._last_event_at = 0.0
         self._appeared_at = math.inf
         self._unanswered = 0
 
@@ -111,10 +117,11 @@ class Users(Subscriber):
     def on_due(self, event: TimedEvent) -> None:
         """Draw the requests by the popularity that an event leaves."""
         self.radio.stream.shift(event.catalogue)
+        self._last_event_at = event.at
 
     def on_injected(self, event: TimedEvent, change: InjectedEvent, fresh: bool) -> None:
-        """Do as for a timed event."""
-        self.on_due(event)
+        """Draw the requests by the popularity that an event leaves."""
+        self.radio.stream.shift(event.catalogue)
 
     def on_faults(self, control: Control) -> None:
         """Do nothing, as link faults don't touch the radio."""
@@ -150,10 +157,14 @@ class Users(Subscriber):
             await self._wait_for_stations()
             if not radio.started:
                 self._start()
-            zero, reported_at = steady_time() - radio.due, -math.inf
+            now = steady_time()
+            zero, reported_at = now - radio.due, -math.inf
             while self._online:
-                now = steady_time()
-                self._feed.play_due()
+                before, now = now, steady_time()
+                if (to_event := self._feed.play_due()) is not None and radio.due < math.inf:
+                    zero -= self._gain(zero - self._feed.origin, now - before, to_event)
+                if radio.due < self._last_event_at - _MOST_LAG:
+                    self._tell_of_lateness()
                 if not self._connection.backlog:
                     self._send_batch(now - zero)
                 if radio.due < now - zero - _MOST_LAG:
@@ -174,8 +185,20 @@ class Users(Subscriber):
     async def _wait_for_stations(self) -> None:
         """Requests that came while stations were still starting would miss for no good reason."""
         patience = max(_SHORTEST_WAIT, 2.5 * self._scenario.heartbeat)
-        while None in self.radio.held and steady_time() < self._appeared_at + patience:
+        while True:
+            self._feed.play_due()
+            down = self._feed.timeline.down
+            absent = {station for station, files in enumerate(self.radio.held) if files is None}
+            if self._online and (absent <= down or steady_time() >= self._appeared_at + patience):
+                break
             await asyncio.sleep(0.05)
+        for station in down:  # the notice of its failure may still be on its way
+            self.radio.lose(station)
+
+    @staticmethod
+    def _gain(late: float, passed: float, to_event: float) -> float:
+        """Return how much lateness to make up in the time `passed`, to have none at the event."""
+        return min(late * passed / (passed + max(to_event, _BATCH_SECONDS)), _MOST_GAIN * passed)
 
     def _start(self) -> None:
         radio, stored = self.radio, self._stored
@@ -207,6 +230,16 @@ class Users(Subscriber):
                 "falling behind:",
                 description="the fleet can't keep up, so requests come more slowly than asked, "
                 "and a delay spans fewer of them; lower --request-rate",
+            )
+
+    def _tell_of_lateness(self) -> None:
+        if not self._lateness_told:
+            self._lateness_told = True
+            self._log.warning(
+                "behind the events:",
+                description=f"the event at {self._last_event_at:g}s came when the requests had "
+                f"only reached {self.radio.due:.1f}s, so the figures will differ from those of "
+                "`simulate`; start every process together, or put the events later",
             )
 
     def _report(self) -> Packet:
