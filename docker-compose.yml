@@ -98,7 +98,7 @@ services:
         until mosquitto_pub -h 127.0.0.1 -q 1 -r -t cachefleet/launch -m "$$CACHEFLEET_LAUNCH"
         do sleep 0.2; done 2>/dev/null &
         exec mosquitto -c /etc/mosquitto.conf
-    # It has nothing to save, and in an orderly end it would report every station as dead.
+    # In an orderly end it would report every station as dead.
     stop_signal: SIGKILL
     environment:
       CACHEFLEET_LAUNCH: *launch

@@ -1,6 +1,7 @@
 """Logins for a Compose project, and the Mosquitto files that confine each to its own topics."""
 
 import hashlib
+import re
 import secrets
 from base64 import b64encode
 from collections.abc import Iterator, Sequence
@@ -8,12 +9,18 @@ from collections.abc import Iterator, Sequence
 from ...broker.codec import KINDS
 from ...broker.launch import LAUNCH_TOPIC
 from ...broker.topics import escape
-from .file import AgentService
+from .file import BROKER_STORE, AgentService
 
 # Any run id: logins keep stations apart, not runs.
 _ROOT = "cachefleet/+/"
 # Mosquitto's own default. More would slow every login, and random passwords need no stretching.
 _HASH_ROUNDS = 101
+_PERSISTENCE = f"""\
+# No station may write `control`, so the broker itself keeps an injection through a restart.
+# Saving at every change would add several milliseconds to each message.
+persistence true
+persistence_location {BROKER_STORE}/
+autosave_interval 1"""
 
 
 def secret_files(agents: Sequence[AgentService]) -> dict[str, str]:
@@ -47,13 +54,14 @@ def secret_files(agents: Sequence[AgentService]) -> dict[str, str]:
 
 
 def guarded_conf(conf: str, agents: Sequence[AgentService]) -> str:
-    """Return a Mosquitto configuration that asks for these logins."""
+    """Return a Mosquitto configuration that asks for these logins, and saves its messages."""
     access = "allow_anonymous false\npassword_file /run/broker/passwords\nacl_file /run/broker/acl"
     if all(len(agent.stations) == 1 for agent in agents):
         access += (
             "\n# Otherwise a login could take another station's client id, and so disconnect it."
             "\nuse_username_as_clientid true"
         )
+    conf = re.sub(r"(?m)^#.*\npersistence false$", _PERSISTENCE, conf)
     return conf.replace("allow_anonymous true", access)
 
 

@@ -24,6 +24,8 @@ TEMPLATES = Path(__file__).with_name("templates")
 BROKER_PORT = 11883
 # A Linux bridge, and so a Compose network, has 1,023 ports.
 MOST_AGENTS = 1000
+# Not the official image's volume, which Compose would hand on to the broker of the next launch.
+BROKER_STORE = "/var/lib/broker"
 
 _OTHER_SERVICES = ("broker", "coordinator", "inject", "users")
 _USUAL_OPEN_FILES = 1024
@@ -34,11 +36,15 @@ _OPEN_TO_CHANGE = {"stations": ("radius",), "catalogue": ("files", "zipf", "size
 # These change the run too, though they aren't passed to every container.
 _ALSO_IN_LAUNCH = ("${CACHEFLEET_WATCH:-true}", "${CACHEFLEET_IMAGE:-}")
 
-_COPY_SECRETS = """\
+_PREPARE_GUARDED = f"""\
         # Mosquitto gives up root before it reads passwords or keys, so it gets copies of its own.
-        mkdir -p /run/broker && cp /secrets/* /run/broker || exit
-        chown -R mosquitto:mosquitto /run/broker || exit"""
+        mkdir -p /run/broker {BROKER_STORE} && cp /secrets/* /run/broker || exit
+        chown -R mosquitto:mosquitto /run/broker {BROKER_STORE} || exit"""
 _BROKER_LOGIN = "      XDG_CONFIG_HOME: /secrets  # where mosquitto_pub finds its login"
+_INJECT = "    entrypoint: [cachefleet, inject]"
+_INJECT_AND_WAIT = """\
+    # It ends once the broker has saved the change, which takes up to 2 s.
+    entrypoint: [sh, -c, 'cachefleet inject "$$@" && sleep 2.5', inject]"""
 
 
 @dataclass(frozen=True)
@@ -103,7 +109,7 @@ def compose_file(
         "variables": "\n".join([*variables, "  PYTHONPATH: /scenario"] if code else variables),
         "launch": "\n".join(f"    {line}" for line in folded),
         "agent_volumes": mount and f"  volumes:\n    - {mount}",
-        "broker_start": _COPY_SECRETS if acl else "",
+        "broker_start": _PREPARE_GUARDED if acl else "",
         "broker_login": _BROKER_LOGIN if acl else "",
         "broker_secrets": "      - ./secrets/broker:/secrets:ro" if acl else "",
         "broker_limits": (
@@ -111,6 +117,7 @@ def compose_file(
         ),
         "coordinator_login": login("coordinator"),
         "coordinator_volume": mount and f"      - {mount}",
+        "inject_start": _INJECT_AND_WAIT if acl else _INJECT,
         "inject_login": login("inject"),
         "users_login": login("users"),
         "agents": "\n".join(_service(agent, login(agent.name)) for agent in agents),

@@ -81,9 +81,14 @@ def test_a_wrong_password_gives_a_clear_error(guarded):
     assert "not authorised" in anonymous.stderr
 
 
-def test_the_inject_login_changes_faults(guarded):
+def test_the_inject_login_changes_faults_which_outlast_the_broker(guarded):
     assert "5 stations" in guarded.compose("run", "--rm", "-T", "inject", "--delay", "5ms").stdout
     guarded.wait_for("injection", lambda: "delay=5ms" in guarded.log("no"))
+    for container in map(guarded.container, ("broker", "no")):
+        docker("kill", container)
+        docker("start", container)
+    guarded.wait_for("delay after the restart", lambda: guarded.log("no").count("delay=5ms") == 2)
+    guarded.wait_for_equilibrium(login=login(guarded, "users"))
 
 
 def test_one_stations_login_cannot_change_anothers_placement(guarded):

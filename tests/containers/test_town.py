@@ -105,13 +105,20 @@ def test_a_lost_station_counts_as_empty_and_rejoins(town, fail, heal):
 
 
 def test_the_verdict_is_withdrawn_while_the_broker_is_down_and_returns_with_it(town):
-    broker = town.container("broker")
+    broker, station = town.container("broker"), town.container(BUSIEST)
+    town.compose("run", "--rm", "-T", "inject", "--delay", "30ms")
     docker("kill", broker)
     try:
         town.wait_for("withdrawal", lambda: town.result()["status"] == "not_converged")
     finally:
         docker("start", broker)
     assert len(town.wait_for_equilibrium()["placements"]) == 12
+
+    # The injection outlasts the broker.
+    docker("kill", station)
+    docker("start", station)
+    town.wait_for("delay after the restart", lambda: town.log(BUSIEST).count("delay=30ms") == 2)
+    assert sum("delay=30ms" in str(event) for event in town.events()) == 1
 
 
 def test_a_killed_coordinator_leaves_its_record_and_its_successor_catches_up(town):

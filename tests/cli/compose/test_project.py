@@ -323,3 +323,14 @@ def test_a_shards_login_covers_its_stations_and_allows_a_connection_for_each():
     conf = Path("fleet/broker/mosquitto.conf").read_text()
     assert "allow_anonymous false" in conf
     assert "use_username_as_clientid" not in conf
+
+
+@pytest.mark.parametrize(("words", "saves"), [((), False), (("--acl",), True)])
+def test_the_broker_saves_injections_only_where_stations_may_not_restore_them(words, saves):
+    services = compose("town", *words)
+    conf = Path("fleet/broker/mosquitto.conf").read_text().splitlines()
+    saving = ["persistence true", "persistence_location /var/lib/broker/", "autosave_interval 1"]
+    found = [line for line in conf if line.startswith(("persistence", "autosave"))]
+    assert found == (saving if saves else ["persistence false"])
+    assert ("/var/lib/broker" in services["broker"]["command"][-1]) == saves
+    assert ("sleep" in str(services["inject"]["entrypoint"])) == saves
