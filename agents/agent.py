@@ -321,6 +321,8 @@ class Agent(Subscriber):
             for move in self._station.outbox:
                 if isinstance(move, Placement):
                     move.after_request = message.played
+            if not message.requests:  # the users ask whether the station is there
+                self._station.outbox.append(replace(self._station.view.own, sent=now, repeat=True))
             self._flush()
             return
         assert isinstance(message, Placement | Presence | Token)

@@ -88,6 +88,8 @@ class Users(Subscriber):
         self._last_event_at = 0.0
         self._appeared_at = math.inf
         self._unanswered = 0
+        self._to_call: set[int] = set()
+        """Stations whose placement was retained, so they spoke before we listened."""
 
     def begin(self, origin: float) -> None:
         """Let it play from `origin` on, as soon as it has heard the stations."""
@@ -138,7 +140,9 @@ class Users(Subscriber):
                 self._silence.expect_every(station, message.heartbeat)
             else:
                 self.radio.lose(station, message.boot)
-        elif isinstance(message, Placement) and not retained:
+        elif isinstance(message, Placement) and retained:
+            self._to_call.add(station)
+        elif isinstance(message, Placement):
             if self.radio.held[station] is None:
                 self._appeared_at = steady_time()
             if message.after_request and not message.repeat:
@@ -191,6 +195,10 @@ class Users(Subscriber):
             absent = {station for station, files in enumerate(self.radio.held) if files is None}
             if self._online and (absent <= down or steady_time() >= self._appeared_at + patience):
                 break
+            # A station answers an empty batch with its placement, long before its next heartbeat.
+            while self._online and self._to_call:
+                if (station := self._to_call.pop()) in absent:
+                    self._send(station, ())
             await asyncio.sleep(0.05)
         for station in down:  # the notice of its failure may still be on its way
             self.radio.lose(station)
@@ -220,8 +228,11 @@ class Users(Subscriber):
                     (file, "sole" if sole else "hit" if hit else "miss", serving)
                 )
         for station, batch in batches.items():
-            payload = self._codec.encode(Requests(requests=tuple(batch), played=self.radio.played))
-            self._connection.publish(Packet(self._outgoing[station], payload, retain=False))
+            self._send(station, batch)
+
+    def _send(self, station: int, batch: Sequence[tuple[int, Outcome, bool]]) -> None:
+        payload = self._codec.encode(Requests(requests=tuple(batch), played=self.radio.played))
+        self._connection.publish(Packet(self._outgoing[station], payload, retain=False))
 
     def _tell_of_lag(self) -> None:
         if not self._lag_told:

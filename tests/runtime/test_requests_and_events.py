@@ -31,7 +31,8 @@ def town(*events, **settings):
 
 
 # The return is far off, so that no busy machine can bring it into the stream.
-SIX_DOWN = town({"at": 0, "fail": SIX}, {"at": 100, "recover": SIX}, request_rate=250)
+DOWN_AND_BACK = {"at": 0, "fail": SIX}, {"at": 100, "recover": SIX}
+SIX_DOWN = town(*DOWN_AND_BACK, request_rate=250)
 
 
 def assert_as_simulated(result):
@@ -53,8 +54,11 @@ async def test_run_plays_without_the_stations_that_fail_at_the_start():
 @pytest.mark.slow
 @needs_mosquitto
 async def test_so_do_separate_processes_and_failed_stations_take_the_fleets_clock():
-    async with local_broker("mosquitto") as broker, Fleet(SIX_DOWN, broker) as fleet:
+    # No heartbeat comes in time to tell the late users who is there.
+    scenario = town(*DOWN_AND_BACK, request_rate=250, heartbeat="1h")
+    async with local_broker("mosquitto") as broker, Fleet(scenario, broker) as fleet:
         coordinator = fleet.watch()
+        await coordinator.ready.wait()
         fleet.start(0)
         await fleet.agents[0].ready.wait()
         fleet.start(*range(6, 12))
