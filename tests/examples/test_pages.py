@@ -63,8 +63,9 @@ def test_the_tutorial_prints_and_writes_what_it_says(capsys):
     play_page("docs/tutorial.md", capsys)
     written = re.findall(r"`(runs/[^`]+)`", read("docs/tutorial.md"))
     assert written and all(Path(name).stat().st_size for name in written)
-    with Path("runs/hesitation/runs.csv").open(encoding="utf-8") as file:
-        assert [row["status"] for row in csv.DictReader(file)] == ["converged"] * 25
+    with Path("runs/hesitation/differences.csv").open(encoding="utf-8") as file:
+        times = next(row for row in csv.DictReader(file) if row["measure"] == "converged_at")
+    assert (times["p"], times["against"], times["verdict"]) == ("0.1", "0.025", "unclear")
 
 
 def test_every_example_is_listed():
