@@ -105,7 +105,9 @@ class Agent(Subscriber):
         self._connection = Connection(gated, client_id, subscriptions, self, log, _SUBSCRIPTION_QOS)
         if shared:
             self._connection.expect_echo(claim.topic)
-        self._restorer = Restorer(number, lambda: self._feed.in_force, self._restore)
+        self._restorer = Restorer(
+            broker_options, number, lambda: self._feed.in_force, self._restore
+        )
         self._random = Random(f"station {scenario.settings.run.seed} {name}")
         self._clock = WakeClock(scenario.settings.agents.clock, scenario.wake(number), self._random)
         self._pace = Pace(Random(f"pace {name}")) if scenario.settings.agents.pace else None

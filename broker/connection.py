@@ -61,6 +61,7 @@ class _Experience:
     open_connections: int = 0
     takes_wills: bool = False
     small_batches: bool = False
+    restored_at: float = -math.inf
     diagnosed_at: float = -math.inf
     cause: str | None = None
     diagnosing: asyncio.Lock = field(default_factory=asyncio.Lock)

@@ -13,11 +13,14 @@ from pydantic import BaseModel, Field, ValidationError
 
 from .clocks import is_far_off, steady_time
 from .codec import Rejected, decode_control, encode_control
+from .connection import BrokerOptions
 from .messages import Control
 
 # Each doubling of a station's number adds this to its pause, so the first copy spares most of the
 # others. A small fleet has answered within the half second for which `inject` listens.
 _PAUSE_STEP = 0.1
+# A busy process is slow to hear its own copy, so its other stations allow this long for that.
+_ECHO_SECONDS = 2.0
 
 
 class _Mark(BaseModel):
@@ -50,11 +53,12 @@ class Restorer:
 
     def __init__(
         self,
+        options: BrokerOptions,
         station: int,
         in_force: Callable[[], Control | None],
         publish: Callable[[bytes], None],
     ) -> None:
-        self._in_force, self._publish = in_force, publish
+        self._process, self._in_force, self._publish = options.experience, in_force, publish
         self._pause = _PAUSE_STEP * math.log2(1 + station)
         self._on_broker = -math.inf
         """When the broker's injection was sent."""
@@ -92,6 +96,11 @@ class Restorer:
     def _check(self) -> None:
         self._timer, control = None, self._in_force()
         # There is no second try, as some brokers hang up on a message that their ACL forbids.
-        if control and self._on_broker < control.sent and control.sent != self._unanswered:
-            self._unanswered = control.sent
-            self._publish(encode_copy(control, steady_time()))
+        if control is None or self._on_broker >= control.sent or control.sent == self._unanswered:
+            return
+        now = steady_time()
+        if (wait := self._process.restored_at + _ECHO_SECONDS - now) > 0:
+            self._timer = asyncio.get_running_loop().call_later(wait, self._check)
+        else:
+            self._process.restored_at, self._unanswered = now, control.sent
+            self._publish(encode_copy(control, now))

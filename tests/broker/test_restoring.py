@@ -9,6 +9,7 @@ from cachefleet.broker import restoring
 from cachefleet.broker.address import Address
 from cachefleet.broker.clocks import on_our_clock
 from cachefleet.broker.codec import Rejected, decode_control, encode_control
+from cachefleet.broker.connection import BrokerOptions
 from cachefleet.broker.local import free_port, local_broker
 from cachefleet.broker.messages import Control
 from cachefleet.broker.restoring import Restorer, encode_copy, read_control
@@ -47,6 +48,10 @@ def test_a_copy_with_a_bad_time_is_refused():
         read_control(encode_control(CUT)[:-1] + b',"first_sent":"soon"}')
 
 
+def process():
+    return BrokerOptions(Address("127.0.0.1", 1))
+
+
 async def reconnect(restorer, *retained):
     restorer.disconnected()
     for payload in retained:
@@ -61,13 +66,14 @@ async def reconnect(restorer, *retained):
 async def test_only_a_missing_or_older_injection_is_replaced(sent, copies):
     published = []
     retained = [] if sent is None else [encode_control(CUT).replace(b"100.0", f"{sent}".encode())]
-    await reconnect(Restorer(0, lambda: CUT, published.append), *retained)
+    await reconnect(Restorer(process(), 0, lambda: CUT, published.append), *retained)
     assert [read_control(payload) for payload in published] == [(CUT, True)] * copies
 
 
-async def test_there_is_one_copy_for_each_loss_and_no_second_try_after_a_refusal():
+async def test_there_is_one_copy_for_each_loss_and_no_second_try_after_a_refusal(monkeypatch):
+    monkeypatch.setattr(restoring, "_ECHO_SECONDS", 0)
     published = []
-    restorer = Restorer(0, lambda: CUT, published.append)
+    restorer = Restorer(process(), 0, lambda: CUT, published.append)
     await reconnect(restorer)
     restorer.see(published[0])
     for _ in range(3):
@@ -84,10 +90,18 @@ async def test_the_first_copy_spares_a_large_fleet_the_others(monkeypatch):
         for restorer in fleet:
             restorer.see(payload)
 
-    fleet = [Restorer(number, lambda: CUT, publish) for number in range(50)]
+    fleet = [Restorer(process(), number, lambda: CUT, publish) for number in range(50)]
     for restorer in fleet:
         restorer.caught_up()
     await asyncio.sleep(0.02)
+    assert len(published) == 1
+
+
+async def test_the_stations_of_one_process_wait_for_the_echo_of_its_first_copy(monkeypatch):
+    monkeypatch.setattr(restoring, "_ECHO_SECONDS", 1000)
+    published, options = [], process()
+    for _ in range(5):
+        await reconnect(Restorer(options, 0, lambda: CUT, published.append))
     assert len(published) == 1
 
 
