@@ -13,10 +13,14 @@ import math
 from collections.abc import Callable
 from typing import Protocol
 
+from ..topologies.settings.schema import FaultChange
 from ..topologies.timeline import TimedEvent, Timeline
 from .clocks import on_our_clock, steady_time
 from .messages import Control, InjectedEvent
 from .tasks import forever, race
+
+_SAME_RUN = 1.0
+"""The seconds by which the stations of one run may disagree on its start."""
 
 
 class Follower(Protocol):
@@ -49,7 +53,7 @@ class EventFeed:
         self._injected_at = -math.inf
         self._fault_set_at: dict[str, float] = {}
         """For each fault, the `at` of the last timed event that has set it."""
-        self._live = False
+        self._live = self._outlived = False
         self._happened: set[float] = set()
 
     def alive_since(self, started: float) -> bool:
@@ -78,7 +82,7 @@ class EventFeed:
         if control != self.in_force and (self._live or control.sent >= self.run_started):
             injected_at = self._now() if self._live else control.sent
             self.play_due(until=injected_at)
-            self.in_force, self._injected_at = control, injected_at
+            self.in_force, self._injected_at, self._outlived = control, injected_at, False
             self._tell_faults(control)
         for change in control.events or ():
             fresh = self._live and change.at == control.sent
@@ -86,6 +90,17 @@ class EventFeed:
                 self._happened.add(change.at)
                 at = (self._now() if fresh else change.at) - self.origin
                 self._follower.on_injected(self.timeline.inject(change, at), change, fresh)
+
+    def note_fleet_start(self, started: float) -> None:
+        """Take the earliest start that any live station knows of, which only a coordinator sees.
+
+        Stations that have all started again since an injection take it for an earlier run's.
+        """
+        outlived = started > max(self._injected_at, self.run_started + _SAME_RUN)
+        if self.in_force is not None and outlived != self._outlived:
+            self._outlived = outlived
+            nothing = Control(sent=self._now(), faults=FaultChange())
+            self._tell_faults(nothing if outlived else self.in_force)
 
     def play_due(self, until: float = math.inf) -> float | None:
         """Tell of the timed events that have come. Return the seconds to the next, if any."""
@@ -95,7 +110,12 @@ class EventFeed:
             faults = event.faults.changes()
             self._fault_set_at |= dict.fromkeys(faults, event.at)
             self._follower.on_due(self.timeline.advance())
-            if faults and self.in_force is not None and due < self._injected_at:
+            if (
+                faults
+                and self.in_force is not None
+                and not self._outlived
+                and due < self._injected_at
+            ):
                 self._tell_faults(self.in_force)
         return None
 

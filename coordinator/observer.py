@@ -128,7 +128,7 @@ class Observer(ABC):
         faults = self._faults_in_words()
         only_an_event = control.events and control.events[-1].at == control.sent
         if not only_an_event or before != (faults, self._faults.values()):
-            self._faults_changed()
+            self._conditions_changed(now)
             self._tell(Injected(*self._stamp(now), control.describe(), faults))
 
     def judge(self, now: float, hold: bool = False, await_all: bool = False) -> bool:
@@ -187,8 +187,8 @@ class Observer(ABC):
     def _take_status(self, status: Status, now: float) -> None:
         """Note what a station vouches for."""
 
-    def _faults_changed(self) -> None:
-        """Note that the links behave differently from now on."""
+    def _conditions_changed(self, now: float) -> None:
+        """Note that the links, the stations or the popularity are different from now on."""
 
     @abstractmethod
     def _start(self, placement: Placement, restarted: bool, now: float) -> None:

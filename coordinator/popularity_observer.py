@@ -144,6 +144,7 @@ class PopularityObserver(Observer):
             detection_lag=max(0.0, self._verdict_at - self._changed_at) if done else None,
             time_to_99=(self.hit_tracker.reached(0.99 * hit) or origin) - origin if done else None,
             mean_hit_probability=self.hit_tracker.mean(origin, now),
+            last_mean_hit_probability=self.hit_tracker.last_mean(origin, now),
         )
 
     def with_bounds(self, result: Result) -> Result:
@@ -186,8 +187,9 @@ class PopularityObserver(Observer):
         super()._enter(event, now, since)
         self._disturb(now)
 
-    def _faults_changed(self) -> None:
+    def _conditions_changed(self, now: float) -> None:
         self._watch.restart()
+        self.hit_tracker.begin_stretch(now)
 
     def _follow(self, known: Placement, placement: Placement, now: float) -> None:
         station, counters = placement.sender, self.counters
@@ -251,7 +253,7 @@ class PopularityObserver(Observer):
     def _disturb(self, now: float) -> None:
         self._changed_at = now
         if self.counters.moves:
-            self._watch.restart()
+            self._conditions_changed(now)
 
     def _gap(self) -> float:
         game, held = self.hit_tracker.game, self.hit_tracker.held

@@ -130,9 +130,10 @@ class Result(_Record):
     )
     detection_lag: Annotated[_Real, _time("detection lag", _KNOWN, Shown.SWEEPS)] = None
     time_to_99: Annotated[_Real, _time("time to 99%", _KNOWN, Shown.SWEEPS)] = None
-    mean_hit_probability: Annotated[_Real, _share("mean hit probability", _KNOWN, Shown.SWEEPS)] = (
-        None
-    )
+    mean_hit_probability: Annotated[_Real, _share("mean over time", _KNOWN, Shown.SWEEPS)] = None
+    last_mean_hit_probability: Annotated[
+        _Real, _share("mean hit probability", _KNOWN, Shown.SWEEP_RUNS)
+    ] = None
     moves: Annotated[
         int,
         _count("moves", shown=_OFTEN | Shown.TABLES, counter=("moves", "Changes of placement.")),
@@ -307,7 +308,8 @@ def is_swinging(result: Result) -> bool:
 def main_measure(result: Result) -> Measure:
     """Return the measure that sums a run up."""
     if is_swinging(result):
-        return MEASURES["mean_hit_probability"]
+        older = result.last_mean_hit_probability is None  # an earlier release pickled it
+        return MEASURES["mean_hit_probability" if older else "last_mean_hit_probability"]
     return measures(Shown.TABLES, runs_of(result))[0]
 
 

@@ -232,6 +232,10 @@ class Coordinator(Subscriber):
                 last_sign = max(will.boot / 1e6, self._last_sign.get(station, 0.0))
                 if last_sign >= self._feed.run_started or station in self._feed.timeline.down:
                     observer.witness(self._unplaced_wills.pop(station), now)
+            if self._feed.in_force is not None and observer.roster.live:
+                live = zip(observer.roster.latest, observer.roster.boots, strict=True)
+                starts = (each.origin or each.started for each, boot in live if each and boot)
+                self._feed.note_fleet_start(min(starts, default=0.0))
             self._warn_of_unheard()
             self._judge()
 

@@ -26,6 +26,8 @@ class Catalogue:
     sizes: Floats | None = None
     names: Sequence[str] | None = None
     numbering: Numbering = PLAIN
+    drawn: bool = False
+    """Whether the sizes were drawn at random, with a mean of 1."""
     _head: list[tuple[int, float]] = field(default_factory=list, init=False, repr=False)
 
     @classmethod
@@ -44,7 +46,9 @@ class Catalogue:
         sizes = self.sizes
         if sizes is not None:
             sizes = sizes[np.fromiter(map(numbering.place_of, range(len(self))), np.int64)]
-        return replace(self.unknown(len(self)), sizes=sizes, names=self.names, numbering=numbering)
+        return replace(
+            self, weights=self.unknown(len(self)).weights, sizes=sizes, numbering=numbering
+        )
 
     def __len__(self) -> int:
         return len(self.weights)
@@ -91,7 +95,7 @@ class Catalogue:
     @cached_property
     def mean_size(self) -> float:
         """The mean room that a file takes."""
-        return 1.0 if self.sizes is None else float(self.sizes.mean())
+        return 1.0 if self.sizes is None or self.drawn else float(self.sizes.mean())
 
     def always_missed(self, slots: int) -> float:
         """Return the share of requests that no caches with room for this many files can serve."""

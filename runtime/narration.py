@@ -137,8 +137,10 @@ def _popularity_rows(result: Result, epsilon: float) -> list[tuple[str, str]]:
         rows = [("Verdict", f"converged: {counted(live, 'station')} at {state} after {when}")]
         rows += [("", unproved_words(result.equilibrium_gap))] if result.equilibrium_gap else []
     beside = f"({popular}: {result.live_popular_hit_probability:.6f})"
-    mean, swinging = result.mean_hit_probability, is_swinging(result)
-    leading = f"{mean:.6f} as a mean over time" if swinging else f"{hit:.6f}"
+    mean, last_mean = result.mean_hit_probability, result.last_mean_hit_probability
+    span = "over time" if last_mean == mean else "since the last event"
+    swinging = is_swinging(result)
+    leading = f"{last_mean:.6f} as a mean {span}" if swinging else f"{hit:.6f}"
     rows.append(("Hit probability", f"{leading}  {beside}"))
     if swinging:
         rows.append(("", f"{hit:.6f} at the last moment"))

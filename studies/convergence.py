@@ -14,12 +14,12 @@ from .statistics import Interval, censored_median, interval, share_interval
 
 Run = Mapping[str, Any]
 
-UNCONVERGED_HIT = "unconverged_mean_hit_probability"
 LIMITS = ("shortest_limit", "longest_limit")
 FIELDS = (
     *LIMITS,
     *("converged_share", "converged_low", "converged_high"),
     *("median_time", "median_is_longer", "all_harmful_moves"),
+    *("cut_off_hit_probability", "cut_off_low", "cut_off_high"),
 )
 HEADINGS = (
     *("converged", "95% interval", "limit (s)", "median time (s)"),
@@ -55,13 +55,22 @@ def convergence_of(runs: Sequence[Run]) -> dict[str, Any]:
     times = [run["converged_at"] for run in runs if run["status"] == "converged"]
     others = [time_without_converging(run) for run in runs if run["status"] != "converged"]
     share = share_interval(len(times), len(runs))
+    hits = [_last_mean(run) for run in runs if is_cut_off(run)]
+    swinging = interval(hits, least=0, most=1) if hits else None
     figures = (
         *limits_of(runs).values(),
         *(share.mean, share.low, share.high),
         *censored_median(times, others),
         fmean(run["harmful_moves"] for run in runs),
+        *((swinging.mean, swinging.low, swinging.high) if swinging else (None, None, None)),
     )
     return dict(zip(FIELDS, figures, strict=True))
+
+
+def _last_mean(run: Run) -> float:
+    """Earlier releases stored only the mean over the whole run."""
+    mean = run["last_mean_hit_probability"]
+    return float(run["mean_hit_probability"] if mean is None else mean)
 
 
 def mean_of(measure: str, runs: Sequence[Run]) -> Interval | None:
@@ -79,7 +88,7 @@ def limit_in_words(figures: Run) -> str:
     return " to ".join(ends) or "–"
 
 
-def cells_of(figures: Run, unconverged_hit: str) -> list[str]:
+def cells_of(figures: Run) -> list[str]:
     """Return what stands under the `HEADINGS` after the first."""
     # Rounded outwards, so that neither end claims too much.
     low, high = (
@@ -87,8 +96,22 @@ def cells_of(figures: Run, unconverged_hit: str) -> list[str]:
         math.ceil(100 * figures["converged_high"]),
     )
     median = ("> " if figures["median_is_longer"] else "") + seconds(figures["median_time"])
+    mean, *ends = (figures[f"cut_off_{name}"] for name in ("hit_probability", "low", "high"))
+    swinging = "–" if mean is None else with_margin(mean, ends[0], ends[1], ".4f")
     harmful = f"{figures['all_harmful_moves']:,.1f}"
-    return [f"{low}% to {high}%", limit_in_words(figures), median, unconverged_hit, harmful]
+    return [f"{low}% to {high}%", limit_in_words(figures), median, swinging, harmful]
+
+
+def with_margin(
+    mean: float, low: float | None, high: float | None, style: str, sign: str = ""
+) -> str:
+    """Return a mean ± its margin, or with the ends of an interval that has been cut."""
+    shown = f"{mean:{sign}{style}}"
+    if low is None or high is None:
+        return shown
+    if math.isclose(high - mean, mean - low, rel_tol=1e-9, abs_tol=1e-12):
+        return f"{shown} ± {high - mean:{style}}"
+    return f"{shown} ({low:{sign}{style}} to {high:{sign}{style}})"
 
 
 def seconds(time: float) -> str:

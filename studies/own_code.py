@@ -5,6 +5,7 @@ from pathlib import PurePath
 
 from ..agents.building import algorithms_of
 from ..agents.plugins.algorithms import RULES, rule_class
+from ..agents.plugins.checked import keeps_equilibria
 from ..agents.plugins.user_code import UserCode, names_code
 from ..topologies.python_values import plain
 from ..topologies.scenario import Scenario
@@ -30,6 +31,19 @@ def label_of(code: UserCode, taken: Collection[object] = ()) -> str:
 def own_code(scenario: Scenario) -> Mapping[str, UserCode]:
     """Return the user's `rule` and `guard`, if the scenario has them."""
     return algorithms_of(scenario).code
+
+
+def late_verdicts(scenarios: Iterable[Scenario]) -> list[str]:
+    """Warn of users' rules whose runs go on after they have converged, unlike those of ours."""
+    rules = (algorithms_of(each).rule for each in scenarios if not each.has_requests)
+    late = (
+        each for each in rules if each.leading and not (each.annealing or keeps_equilibria(each))
+    )
+    return [
+        f"{name} leads, so its verdict waits until it has come to rest, and its messages count "
+        "until then. If it never leaves an equilibrium, set `keeps_equilibria = True` in its class."
+        for name in dict.fromkeys(each.__name__ for each in late)
+    ]
 
 
 def declared(scenario: Scenario) -> set[str]:

@@ -111,6 +111,14 @@ class Scenario:
         """Return the warnings for a rule, or with None those that hold whatever is played."""
         found = [*self.network.warnings, *play_warnings(self.settings, rule)]
         found += self.demand.warnings()
+        agents = self.settings.agents
+        scaled = max(5 * agents.wake, 3 * self._longest_mean_delay)
+        unscaled = not (agents.heartbeat or self.has_requests) and self.heartbeat > 1.5 * scaled
+        if unscaled and self.loses_messages:
+            found.append(
+                f"a lost message is repeated only every {self.heartbeat:.3g}s, as the default "
+                "heartbeat spares the broker and doesn't shrink with --wake; give --heartbeat"
+            )
         if self.start and (others := len(self.ids) - len(self.start)):
             found.append(f"--start leaves out {others:,} of the stations, which start as usual")
         sizes, largest = self.game.catalogue.sizes, max(self.game.capacities)
@@ -206,7 +214,10 @@ class Scenario:
             return 300 + 2 * self.demand.span + 10 * self.heartbeat
         annealing = self.algorithms.anneal_wakes if self.algorithms else 0
         annealing = annealing and (self.settings.annealing.anneal_wakes or annealing)
-        hop = self._longest_mean_delay + min(4 * self._greatest_loss, 2) * self.heartbeat
+        # A question and its answer each need about loss / (1 − loss) repeats.
+        loss = self._greatest_loss
+        repeats = min(4 * loss, 2) if loss <= 0.5 or loss == 1 else min(2 * loss / (1 - loss), 40)
+        hop = self._longest_mean_delay + repeats * self.heartbeat
         disturbances = [event.at for event in self.timeline]
         disturbances += [partition.end or 0 for partition in network.partition]
         return (

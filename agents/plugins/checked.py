@@ -18,7 +18,6 @@ from ...game.sizes import fits
 from ..guards.base import Guard
 from ..log import StationLog
 from ..rules.base import Rule, Step
-from ..rules.rrbr import RoundRobin
 from ..serving_station import ServingStation
 from ..station import Station
 from .mistakes import MistakeInCode, describe_error, followed, quote_return
@@ -54,6 +53,13 @@ def explained(error: Exception, station: str, time: float) -> InputError:
     return MistakeInCode(f"Station {station}, at {max(time, 0):.2f}s: {what}")
 
 
+def keeps_equilibria(rule: type[Rule]) -> bool:
+    """Say whether a rule promises this. A subclass that moves in its own way must promise anew."""
+    words = {"keeps_equilibria", "wake", "react"}
+    last_to_speak = next(vars(each) for each in rule.__mro__ if words & vars(each).keys())
+    return bool(last_to_speak.get("keeps_equilibria"))
+
+
 class CheckedStation(Station):
     """Set `name`, and the `origin` of the run's clock, before use."""
 
@@ -73,9 +79,7 @@ class CheckedStation(Station):
         self._quiet = 0
         self._quiet_since: object = None
         self._by_chance = False
-        kind = type(rule)
-        self._takes_turns = (kind.wake, kind.react) == (RoundRobin.wake, RoundRobin.react)
-        """Our own round robin leads, but is known never to leave an equilibrium."""
+        self._must_rest = not keeps_equilibria(type(rule))
         for hook in ("start", "wake", "react", "anneal", "hear"):
             if hasattr(rule, hook):
                 setattr(rule, hook, _checking(hook, getattr(rule, hook), responder))
@@ -100,7 +104,7 @@ class CheckedStation(Station):
     def status(self, vouch: bool = True) -> Status:
         """A rule that leads may leave even an equilibrium, so it must first have come to rest."""
         status, rule = super().status(vouch), self._rule
-        if not (rule.leading and rule.wakes) or rule.annealing or self._takes_turns:
+        if not (rule.leading and rule.wakes) or rule.annealing or not self._must_rest:
             return status
         needed = _QUIET_WAKES_BY_CHANCE if self._by_chance else _QUIET_WAKES
         resting = vouch and self._quiet >= needed and self._situation() == self._quiet_since

@@ -51,15 +51,15 @@ class Rule:
     """Plain best response at every wake-up, through the station's guard.
 
     While a subclass is `leading`, it dictates the station's steps instead, and the guard stands
-    by. While it is `annealing`, the station never claims to be settled.
+    by. While it is `annealing`, the station never claims to be settled. A leading rule must also
+    come to rest before it does, unless it `keeps_equilibria`.
 
     With requests, the station `learns` from each before the rule hears of it, and values files by
     that estimate. A rule that never `wakes`, or `listens` to no neighbour, saves that work.
     `parameters` gives the name and default of each value that `--param` may set.
     """
 
-    leading = False
-    annealing = False
+    leading = annealing = keeps_equilibria = False
     wakes = learns = listens = True
     parameters: ClassVar[Mapping[str, Any]] = {}
     _ranges: ClassVar[Mapping[str, tuple[float, float]]] = {}

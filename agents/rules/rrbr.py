@@ -13,6 +13,7 @@ class RoundRobin(Rule):
     """Plays as soon as its turn comes, but at most one round for each wake-up."""
 
     leading = True
+    keeps_equilibria = True  # it only ever plays a best response
     _rested = False
     _awaited = 0
 

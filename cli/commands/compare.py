@@ -104,13 +104,14 @@ def _popularity_tables(comparison: Comparison, bound: float) -> Iterator[Table]:
     yield from tables_that_fit(headings, lines, 1, [3])
     rules = [(name, each) for name, each in comparison.ranked() if each.kind == "rule"]
     if any(each.not_converged > each.stopped for _, each in rules):
-        lines = []
-        for name, each in rules:
-            mean = each.unconverged_mean_hit_probability
-            cells = cells_of(dict(each), "-" if mean is None else f"{mean:.4f}")
-            lines.append(
-                [each.label(name), f"{each.runs - each.not_converged}/{each.runs}", *cells]
-            )
+        lines = [
+            [
+                each.label(name),
+                f"{each.runs - each.not_converged}/{each.runs}",
+                *cells_of(dict(each)),
+            ]
+            for name, each in rules
+        ]
         yield from tables_that_fit(["all runs of", *HEADINGS], lines, 1)
 
 

@@ -22,6 +22,8 @@ class HitTracker:
         self.hit = 0.0
         self._since = now
         self._integral = 0.0
+        self._stretch: tuple[float, float] | None = None
+        """When the latest stretch of time began, and the integral up to then."""
         # The hit probability was `_lows[i]` until `_left_at[i]`, and has been higher ever since.
         self._lows: list[float] = []
         self._left_at: list[float] = []
@@ -74,12 +76,24 @@ class HitTracker:
         """Return the hit probability averaged over time from `origin`."""
         if now <= origin:
             return self.hit
-        return (self._integral + self.hit * (now - self._since)) / (now - origin)
+        return self._integral_to(now) / (now - origin)
+
+    def begin_stretch(self, now: float) -> None:
+        """Note that the conditions have changed, so that `last_mean` starts afresh."""
+        self._stretch = now, self._integral_to(now)
+
+    def last_mean(self, origin: float, now: float) -> float:
+        """Return the mean over the latest stretch of time, or else from `origin`."""
+        began, before = self._stretch or (origin, 0.0)
+        return self.hit if now <= began else (self._integral_to(now) - before) / (now - began)
 
     def reached(self, level: float) -> float | None:
         """Return the time from which the hit probability has stayed at or above `level`."""
         below = bisect_left(self._lows, level)
         return self._left_at[below - 1] if below else None
+
+    def _integral_to(self, now: float) -> float:
+        return self._integral + self.hit * (now - self._since)
 
     def _record(self, hit: float, now: float) -> None:
         old, lows, left_at = self.hit, self._lows, self._left_at

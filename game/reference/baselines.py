@@ -168,7 +168,8 @@ def paper_fill(
     catalogue = game.catalogue
     if catalogue.sizes is None:
         raise InputError("paper-fill needs files of unequal size; with equal sizes it is robr.")
-    counts = [max(1, round(min(catalogue.slots(room), len(catalogue)))) for room in game.capacities]
+    mean_size = float(catalogue.sizes.mean())
+    counts = [max(1, round(min(room / mean_size, len(catalogue)))) for room in game.capacities]
     blind = replace(game, catalogue=Catalogue(catalogue.weights), capacities=counts)
     equilibrium = settle(blind, blind.popular(), seed, check_cancelled)
     placements = []

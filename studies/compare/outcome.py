@@ -85,13 +85,19 @@ class PolicyResult(Means):
     median_time: float | None = None
     median_is_longer: bool | None = None
     all_harmful_moves: float | None = None
-    unconverged_mean_hit_probability: float | None = None
+    cut_off_hit_probability: float | None = None
+    cut_off_low: float | None = None
+    cut_off_high: float | None = None
 
     def below(self, bound: float) -> Self:
-        """Return the outcome with its interval cut at a hit probability that nothing exceeds."""
-        if self.high is None or self.hit_probability is None:
-            return self
-        return self.model_copy(update={"high": min(self.high, max(bound, self.hit_probability))})
+        """Return the outcome with its intervals cut at a hit probability that nothing exceeds."""
+        ends = (("high", self.hit_probability), ("cut_off_high", self.cut_off_hit_probability))
+        cut = {
+            name: min(high, max(bound, mean))
+            for name, mean in ends
+            if mean is not None and (high := getattr(self, name)) is not None
+        }
+        return self.model_copy(update=cut)
 
     def label(self, name: str) -> str:
         """Return the policy's name with its setting."""
@@ -112,7 +118,7 @@ class PolicyResult(Means):
             remarks.append(f"{self.stopped} of {self.runs} runs stopped away from an equilibrium")
         if moving := self.not_converged - self.stopped:
             remarks.append(f"{moving} of {self.runs} runs did not converge")
-        if (mean := self.unconverged_mean_hit_probability) is not None:
+        if (mean := self.cut_off_hit_probability) is not None:
             remarks[-1] += f" in {limit_in_words(dict(self))} s, and averaged {mean:.4f} over time"
         return "; ".join(remarks)
 

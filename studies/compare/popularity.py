@@ -83,7 +83,6 @@ class PopularityContest(Contest):
         converged = [each for each in results if each.converged]
         runs = [each.rows()[0] for each in results]
         scored = [run for run in runs if not is_cut_off(run)]
-        swinging = [run["mean_hit_probability"] for run in runs if is_cut_off(run)]
         return PolicyResult(
             kind="rule",
             runs=len(results),
@@ -91,7 +90,6 @@ class PopularityContest(Contest):
             stopped=len(scored) - len(converged),
             equilibrium_gap=max((each.equilibrium_gap or 0 for each in converged), default=None),
             setting=",".join(self._lineup.param(name)) or None,
-            unconverged_mean_hit_probability=fmean(swinging) if swinging else None,
             **means_of(scored),
             **convergence_of(runs),
         )

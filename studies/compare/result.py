@@ -10,7 +10,7 @@ from ...coordinator.measure import Measure, Runs, Shown
 from ...coordinator.result import measures
 from ...topologies.scenario import Scenario
 from ...topologies.tables.findings import counted
-from ..convergence import FIELDS, UNCONVERGED_HIT
+from ..convergence import FIELDS
 from ..study_result import StudyResult
 from .outcome import PolicyResult, fields_of
 
@@ -102,7 +102,7 @@ class Comparison(StudyResult):
         rows, runs = dict(self.policies), self._runs
         columns = dict.fromkeys((*_FIRST_COLUMNS[runs], *fields_of(measures(Shown.TABLES, runs))))
         if runs is Runs.POPULARITY:
-            columns |= dict.fromkeys((*FIELDS, UNCONVERGED_HIT))
+            columns |= dict.fromkeys(FIELDS)
         if self.upper_bound is not None:
             rows["bound"] = PolicyResult(kind="bound", hit_probability=self.upper_bound)
         return [

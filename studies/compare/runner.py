@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from ...game.errors import InputError
 from ...topologies.scenario import Scenario
 from ...topologies.settings.effects import no_effect
+from ..own_code import late_verdicts
 from ..trials import Progress, SkippedError, Trials
 from .contest import Contest, seeds_of
 from .lineup import Lineup
@@ -53,6 +54,7 @@ def compare(
     }
     playing = [name for name in names if name not in skipped]
     notes += ignored_settings(scenario.settings, playing, lineup, contest, rule)
+    notes += late_verdicts(lineup.playing(scenario, name) for name in lineup.own)
     if not any(map(contest.is_random, playing)) and seeds not in (1, DEFAULT_SEEDS):
         notes.append(no_effect("seeds", because="none of these policies is random."))
 

@@ -1,5 +1,5 @@
 """Every combination of some settings, over many seeds.
 
-Start with `runner.py`. `rows.py` makes its tables, `result.py` is what it returns, and `store.py`
-is the folder that it resumes.
+Start with `runner.py`. `rows.py`, `curves.py` and `differences.py` work out its figures, and
+`tables.py` words them. `result.py` is what it returns, and `store.py` the folder that it resumes.
 """

@@ -40,11 +40,13 @@ def plot_curves(varied: Sequence[str], curves: Sequence[Row], measure: str) -> F
         if axes is not panels[0]:
             axes.sharex(panels[0])
             axes.sharey(panels[0])
-        axes.set(xlabel="Time (s)", ylabel=measure.capitalize())
+        axes.set_ylabel(measure.capitalize())
         axes.set_title(textwrap.fill(title, 45), loc="left", fontweight="bold", fontsize="medium")
     for axes in panels[len(groups) :]:
         axes.set_visible(False)
-    _scale_time(panels[0], list(grouped(curves, varied).values()))
+    time_label = _scale_time(panels[0], list(grouped(curves, varied).values()))
+    for axes in panels:
+        axes.set_xlabel(time_label)
     panels[0].autoscale(axis="y")
     if varied and legend:
         labels = [textwrap.fill(name, 32) for name in legend]
@@ -63,14 +65,18 @@ def _draw(axes: Axes, rows: Sequence[Row], number: int) -> Line2D:
     return axes.plot(times, means, color=PALETTE[colour], linestyle=_DASHES[turn], lw=1.4)[0]
 
 
-def _scale_time(axes: Axes, lines: Sequence[Sequence[Row]]) -> None:
-    """Use a logarithmic axis if some line would otherwise do all its changing at the very edge."""
+def _scale_time(axes: Axes, lines: Sequence[Sequence[Row]]) -> str:
+    """Return the axis's label. It is logarithmic if a line would else change only at its edge."""
     end = max((line[-1]["time"] for line in lines), default=0)
     last_changes = [
         max((b["time"] for a, b in pairwise(line) if a["mean"] != b["mean"]), default=end)
         for line in lines
     ]
+    label = "Time (s)"
     if end > 20 * (soonest := min(last_changes, default=end)):
-        axes.set_xscale("symlog", linthresh=10 ** math.floor(math.log10(soonest / 3)), linscale=0.7)
+        linear = 10 ** math.floor(math.log10(soonest / 3))
+        axes.set_xscale("symlog", linthresh=linear, linscale=0.7)
         axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
+        label = f"Time (s; logarithmic above {linear:g})"
     axes.set_xlim(0, end or 1)
+    return label

@@ -9,12 +9,13 @@ from collections.abc import Iterator, Sequence
 from itertools import combinations
 
 from ...coordinator.measure import Measure, Runs, Shown
-from ...coordinator.result import measures
+from ...coordinator.result import MEASURES, measures
 from ..convergence import is_cut_off, time_without_converging
 from ..statistics import interval
 from .rows import Point, Row, filled, kind_of
 
 COLUMNS = ("setting", "against", "measure", "n", "mean", "low", "high", "counted_until", "verdict")
+MEAN_HIT = "mean_hit_probability"
 _MOST_FOR_ALL_PAIRS = 10
 _ROUNDING = 1e-12
 
@@ -50,25 +51,34 @@ def _differences(ours: Sequence[Row], theirs: Sequence[Row]) -> Iterator[Row]:
         return
     unfinished = (run for run in runs if run["status"] == "not_converged")
     horizon = min(map(time_without_converging, unfinished), default=math.inf)
-    equally_long = all(run["elapsed"] <= horizon for run in runs)
-    for measure in measures(Shown.TABLES, kind):
-        # A count grows for as long as an oscillating run is allowed to go on.
-        if cut_off and not equally_long and measure.name not in ("hit_probability", "converged_at"):
-            continue
+    for measure in _comparable(runs, horizon):
         figures = [[_figure(run, measure.name, horizon) for run in pair] for pair in pairs]
         steps = [_less(a, b) for a, b in figures if a is not None and b is not None]
         if steps:
-            limited = measure.name == "converged_at" or (cut_off and measure.most > 1)
-            until = horizon if limited and horizon < math.inf else None
-            yield _row(measure, steps, horizon, until)
+            limited = cut_off or (measure.name == "converged_at" and horizon < math.inf)
+            yield _row(measure, steps, horizon, horizon if limited else None)
+
+
+def _comparable(runs: Sequence[Row], horizon: float) -> list[Measure]:
+    """Return the measures that all these runs have over the same span of time."""
+    chosen = measures(Shown.TABLES, kind_of(runs[0])) if runs else []
+    if not any(run["status"] == "converged" for run in runs):
+        chosen = [each for each in chosen if each.name != "converged_at"]
+    if not any(map(is_cut_off, runs)):
+        return chosen
+    if any(run["elapsed"] > horizon for run in runs):
+        return [each for each in chosen if each.name == "converged_at"]
+    return [MEASURES[MEAN_HIT] if each.name == "hit_probability" else each for each in chosen]
 
 
 def _figure(run: Row, measure: str, horizon: float) -> float | None:
-    """Return what a run counts as, even if it was cut off."""
+    """Return a run's figure up to the horizon. One that came to rest sooner stays as it is."""
+    figure: float | None = run[measure]
     if measure == "converged_at":
-        return min(math.inf if run[measure] is None else float(run[measure]), horizon)
-    swinging = measure == "hit_probability" and is_cut_off(run)
-    figure: float | None = run["mean_hit_probability" if swinging else measure]
+        return horizon if figure is None else min(figure, horizon)
+    if measure == MEAN_HIT and figure is not None:
+        resting = 1 - run["elapsed"] / horizon
+        return float(figure + resting * (run["hit_probability"] - figure))
     return figure
 
 

@@ -13,8 +13,7 @@ from ...coordinator.measure import Shown
 from ...coordinator.result import measures
 from ...coordinator.views.figure_style import MARKERS, PALETTE, new_figure
 from ...topologies.settings.durations import names_file, parse_delay
-from ..convergence import UNCONVERGED_HIT
-from .rows import Row, ending, is_partial
+from .rows import UNCONVERGED_HIT, Row, ending, is_partial
 
 _DURATIONS = ("delay", "coordinator_delay", "delay_per_km", "wake", "heartbeat", "time_limit")
 _MOST_ROWS = 12
@@ -101,7 +100,7 @@ def _draw(
                 axes.plot(x, row["mean"], "o", color=style[0], fillstyle="none", markersize=11)
         for x, row in points(UNCONVERGED_HIT):
             if row["n"]:
-                axes.plot(x, row["mean"], "x", color=style[0])
+                axes.plot(x, row.get("cut_off_hit_probability") or row["mean"], "x", color=style[0])
 
 
 def _percentages(row: Row) -> tuple[float, float | None, float | None]:

@@ -13,9 +13,11 @@ from typing import Any
 
 from ...coordinator.measure import Runs, Shown
 from ...coordinator.result import MEASURES, Result, measures, runs_of
-from ..convergence import FIELDS, UNCONVERGED_HIT, convergence_of, is_cut_off, limits_of, mean_of
+from ..convergence import FIELDS, convergence_of, is_cut_off, limits_of, mean_of
 
 VERSION = version("cachefleet")
+
+UNCONVERGED_HIT = "unconverged_mean_hit_probability"
 
 Row = dict[str, Any]
 Point = tuple[Row, list[Row]]

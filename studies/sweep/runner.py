@@ -11,7 +11,7 @@ from ...topologies.scenario import Scenario
 from ...topologies.settings.effects import no_effect
 from ...topologies.tables.findings import counted
 from ..convergence import is_cut_off
-from ..own_code import hold_parameters, own_code
+from ..own_code import hold_parameters, late_verdicts, own_code
 from ..study_result import Formats
 from ..trials import Progress, Trial, Trials, simulate
 from .curves import TickRecorder
@@ -90,6 +90,7 @@ def sweep(
     remarks = [
         *alike_values(list(vary), asked),
         *unequal_heartbeats(scenarios),
+        *(late_verdicts(scenarios) if "rule" in vary else ()),
         *unproved_equilibria(done.runs),
         *missing_measures(everything),
     ]
@@ -134,12 +135,17 @@ def _is_unfair(scenario: Scenario, row: Row) -> bool:
     """Say whether an earlier release may have given a stored run what no run gets today.
 
     Releases up to 0.2.0 stored no limit. Theirs went by the names of the rule and guard, and never
-    grew. They also showed users' code the files' ranks, and lengthened `meanfield` for any guard.
+    grew. They lengthened `meanfield` for any guard. With requests, they showed users' code the
+    files' ranks, took a capacity for a count of files, and missed what a restarted cache fetches.
     """
     if "time_limit" in row:
         return False
-    settings = scenario.settings
-    if own_code(scenario) and (scenario.has_requests or settings.agents.rule == "meanfield"):
+    settings, own = scenario.settings, own_code(scenario)
+    if scenario.has_requests:
+        return bool(
+            own or scenario.game.catalogue.slots(1) != 1 or (scenario.start and scenario.timeline)
+        )
+    if own and settings.agents.rule == "meanfield":
         return True
     cut_short = is_cut_off(filled(row)) and not row["oscillating"]
     too_long = row["elapsed"] > scenario.time_limit * (1 + 1e-9)

@@ -1,12 +1,13 @@
 """A sweep's tables for people, in a terminal or a notebook."""
 
-import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from ...coordinator.measure import Measure, Shown
 from ...coordinator.result import MEASURES, measures
-from ..convergence import HEADINGS, UNCONVERGED_HIT, cells_of, limit_in_words, seconds
+from ..convergence import HEADINGS, cells_of, limit_in_words, seconds, with_margin
+from .differences import MEAN_HIT
 from .rows import Row, ending, is_partial
 
 _Measures = dict[str, Row]
@@ -36,10 +37,8 @@ def tables_of(
 
 
 def _convergence(varied: Sequence[str], points: dict[tuple[str, ...], _Measures]) -> Table:
-    lines = []
-    for values, rows in points.items():
-        swinging = _figure(rows[UNCONVERGED_HIT], MEASURES["hit_probability"].style)
-        lines.append([*values, _ended(rows["moves"]), *cells_of(rows["moves"], swinging)])
+    counts = ((values, rows["moves"]) for values, rows in points.items())
+    lines = [[*values, _ended(row), *cells_of(row)] for values, row in counts]
     title = (
         "All runs. One that was cut off counts as longer than its limit, and its hit probability "
         "is its mean over time."
@@ -53,7 +52,8 @@ def _means(
     points: dict[tuple[str, ...], _Measures],
     with_counts: bool,
 ) -> Table:
-    shown, lines = _shown(summary), []
+    # The table of all runs has the harmful moves.
+    shown, lines = [each for each in _shown(summary) if each.name != "harmful_moves"], []
     for values, rows in points.items():
         counts = [str(rows["moves"]["n"])]
         if with_counts:
@@ -71,6 +71,8 @@ def _differences(varied: Sequence[str], differences: Sequence[Row]) -> Table:
     first = str(rows[0]["against"]) if rows else ""
     rows = [row for row in rows if str(row["against"]) == first]
     shown, lines = _shown(rows), []
+    if any(row["measure"] == MEAN_HIT for row in rows):
+        shown.insert(0, replace(MEASURES[MEAN_HIT], heading="mean hit probability over time"))
     for values, found in _by_point(varied, rows).items():
         lines.append([*values, *(_difference(found.get(each.name), each) for each in shown)])
     title = (
@@ -100,7 +102,9 @@ def _ended(counts: Row) -> str:
 def _figure(row: Row | None, style: str) -> str:
     if row is None or not row["n"]:
         return "–"
-    return _with_interval(row, style) + (f" (n={row['n']})" if is_partial(row) else "")
+    return with_margin(row["mean"], row["low"], row["high"], style) + (
+        f" (n={row['n']})" if is_partial(row) else ""
+    )
 
 
 def _difference(row: Row | None, measure: Measure) -> str:
@@ -108,17 +112,6 @@ def _difference(row: Row | None, measure: Measure) -> str:
         return "–"
     words: str = row["verdict"]
     if words != "identical":
-        words += f": {_with_interval(row, measure.style, '+')}"
-    until = row["counted_until"] if measure.name == "converged_at" else None
+        words += f": {with_margin(row['mean'], row['low'], row['high'], measure.style, '+')}"
+    until = row["counted_until"] if measure.name in ("converged_at", MEAN_HIT) else None
     return words + (f", counted to {seconds(until)}" if until else "")
-
-
-def _with_interval(row: Row, style: str, sign: str = "") -> str:
-    """Give the ends of an interval that was cut to what is possible, since ± would overshoot."""
-    mean, low, high = (f"{row[end] or 0:{sign}{style}}" for end in ("mean", "low", "high"))
-    if row["n"] == 1:
-        return mean
-    margin = row["high"] - row["mean"]
-    if math.isclose(margin, row["mean"] - row["low"], rel_tol=1e-9, abs_tol=1e-12):
-        return f"{mean} ± {margin:{style}}"
-    return f"{mean} ({low} to {high})"

@@ -158,3 +158,21 @@ async def test_a_late_copy_gives_way_to_a_newer_injection():
         assert heard == [(older, True), (newer, True)]
         await until(lambda: faults_of(fleet) == [{"delay": "7ms"}] * 8 and injections(events))
         assert injections(events) == ["delay=7ms"]
+
+
+@pytest.mark.slow
+@needs_mosquitto
+async def test_the_coordinator_drops_an_injection_that_a_whole_new_fleet_lacks():
+    scenario = reference("small-8", wake="30ms", heartbeat="250ms")
+    async with local_broker("mosquitto") as broker, Fleet(scenario, broker) as fleet:
+        coordinator = fleet.watch()
+        fleet.start()
+        await verdict(coordinator, live=8)
+        await fleet.inject(delay="7ms")
+        await until(lambda: coordinator.observer._faults_in_words() == {"delay": "7ms"})
+        for station in range(8):
+            await fleet.stop(station)
+        await asyncio.sleep(1)
+        fleet.start()
+        await until(lambda: coordinator.observer._faults_in_words() == {"delay": "0"})
+        assert faults_of(fleet) == [{"delay": "0"}] * 8

@@ -3,6 +3,8 @@
 Each has a control. The fault that it guards against is planted, and it must then fail.
 """
 
+import inspect
+from pathlib import Path
 from random import Random
 
 import pytest
@@ -227,6 +229,28 @@ class Lru(Rule):
 def test_a_rule_written_anew_plays_as_ours(seed):
     sites, settings = case(seed)
     assert_same(outcome(sites, settings, rule=Lru), outcome(sites, settings, rule="multi-lru-one"))
+
+
+@pytest.mark.parametrize("name", ["rrbr", "ssa", "meanfield"])
+def test_a_copy_of_a_rules_source_plays_as_ours(name, tmp_path):
+    source = Path(inspect.getfile(rule_class(name))).read_text(encoding="utf-8")
+    for dots, package in (("...", ""), ("..", "agents."), (".", "agents.rules.")):
+        source = source.replace(f"from {dots}", f"from cachefleet.{package}")
+    (tmp_path / "mine.py").write_text(source, encoding="utf-8")
+    sites, settings = case(1)
+    ours = outcome(sites, settings, rule=name)
+    assert_same(outcome(sites, settings, rule=tmp_path / "mine.py"), ours)
+
+
+def test_a_rule_that_must_come_to_rest_is_said_to_count_more_messages():
+    class Mine(rule_class("rrbr")):
+        def react(self, view):
+            return super().react(view)
+
+    done = sweep(load_scenario("town"), {"rule": ["rrbr", Mine]}, 2, workers=1)
+    verdicts = {row["measure"]: row["verdict"] for row in done.differences}
+    assert verdicts.pop("messages") != "identical" and set(verdicts.values()) == {"identical"}
+    assert "Mine leads, so its verdict waits" in " ".join(done.warnings)
 
 
 def times_to_converge(sites, first_seed, speed=1, **changes):

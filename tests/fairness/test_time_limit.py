@@ -10,6 +10,7 @@ from cachefleet import Guard, Simulation, compare, simulate, sweep
 from cachefleet.cli.main import main
 from cachefleet.coordinator.record.reader import StoredRun
 from cachefleet.coordinator.views.report.replay import replay
+from cachefleet.runtime.narration import summarise
 from support import literal
 
 FIRST = 200 + 10 * 5
@@ -36,7 +37,7 @@ def test_a_guard_that_does_nothing_cures_nothing(tmp_path, capsys):
     assert main([*words, "--out", str(tmp_path)]) == 0
     lines = [line.split() for line in capsys.readouterr().out.splitlines()]
     plain, guarded = ([w[1:] for w in lines if w[:1] == [name]] for name in ("none", "always.py"))
-    assert plain == guarded[:2] and guarded[2].count("identical") >= 4
+    assert plain == guarded[:2] and " ".join(guarded[2]).count("identical") == 5
     assert " ".join(plain[0]).startswith("2/6 (4 oscillating) 4% to 78% 850 > 850 0.3461")
     assert "676.4 (0.0 to 850.0)" in " ".join(plain[1])
 
@@ -109,7 +110,7 @@ def test_an_oscillating_run_is_summed_up_by_its_mean_over_time(tmp_path, capsys)
     assert replayed.page["frames"][1]["mean"] is None
 
     robr = compare("town", ["robr"], seeds=1, workers=1, **swinging).policies["robr"]
-    assert robr.unconverged_mean_hit_probability == result.mean_hit_probability
+    assert robr.cut_off_hit_probability == result.mean_hit_probability
     assert (robr.median_time, robr.median_is_longer, robr.longest_limit) == (200, True, 200)
     assert robr.all_harmful_moves == result.harmful_moves and mean in robr.remark
     assert mean in sweep("town", {}, seeds=1, workers=1, **swinging)._repr_html_()
@@ -131,3 +132,41 @@ def test_runs_that_an_earlier_release_gave_more_time_are_made_again(tmp_path):
     assert (tmp_path / "earlier" / "1" / "runs.csv").is_file()
     assert "An earlier release made 3 runs" in " ".join(done.warnings)
     assert {row["guard"] for row in done.curves} == {"lock"}
+
+
+FAILURE = {"events": [{"at": 190, "fail": [f"s0{n}" for n in range(1, 7)]}], "time_limit": 230}
+
+
+@pytest.mark.slow
+def test_after_an_event_the_mean_is_of_the_time_since(tmp_path):
+    result = simulate(delay="10s", out=tmp_path, **FAILURE)
+    steps = ((a, b["time"] - max(a["time"], 190)) for a, b in pairwise(result.curve()))
+    mean = sum(point["hit_probability"] * span for point, span in steps if span > 0) / 40
+    assert mean < result.live_popular_hit_probability < result.mean_hit_probability
+    assert f"{mean:.6f} as a mean since the last event" in summarise(result)
+    assert replay(StoredRun(tmp_path)).last_frame.mean == pytest.approx(mean)
+    done = sweep("town", "delay=0,10s", seeds=2, workers=1, **FAILURE)
+    assert done.summary[-1]["cut_off_hit_probability"] == pytest.approx(mean, abs=0.02)
+    assert (done.differences[0]["measure"], done.differences[0]["verdict"]) == (
+        "mean_hit_probability",
+        "lower",
+    )
+
+
+@pytest.mark.slow
+def test_a_late_verdict_alone_makes_no_difference():
+    done = sweep("town", "coordinator_delay=0,50s", seeds=3, workers=1, time_limit=40)
+    assert [row["status"] == "converged" for row in done.runs] == [True] * 3 + [False] * 3
+    assert done.differences[0]["verdict"] == "identical"
+
+
+@pytest.mark.slow
+def test_heavy_loss_is_given_time_for_its_repeats():
+    assert simulate(guard="lock", delay="1s", loss=0.9).converged
+
+
+def test_a_heartbeat_that_does_not_scale_is_pointed_out():
+    quick = cachefleet.load_scenario("town", wake="100ms", loss=0.2)
+    assert "repeated only every 2s" in " ".join(quick.warnings)
+    for change in ({"loss": 0}, {"heartbeat": 0.5}, {"wake": 1}):
+        assert not quick.with_settings(**change).warnings

@@ -104,6 +104,10 @@ def test_every_field_follows_from_the_messages(spied):
         "equilibrium_gap": 0,
         "converged_at": moves[-1][0],
         "elapsed": verdict_at,
+        "last_mean_hit_probability": sum(
+            hit * max(0, until - max(t, 240)) for (t, hit), (until, _) in steps
+        )
+        / (end - 240),
         "time_limit": scenario.time_limit,
         "detection_lag": verdict_at - curve[-1][0],
         "time_to_99": max(until for (_, hit), (until, _) in steps if hit < 0.99 * final),

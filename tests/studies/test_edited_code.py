@@ -15,6 +15,7 @@ from cachefleet import InputError, compare, load_scenario, simulate, sweep
 from cachefleet.agents.plugins.user_code import load
 from cachefleet.cli.main import main
 from cachefleet.studies.sweep.result import Sweep
+from support.clusters import local_cluster
 
 HEAD = """import collections, contextlib, dataclasses, decimal, enum, fractions, os, pathlib, re
 from functools import *
@@ -269,16 +270,7 @@ def test_a_rule_and_a_guard_each_have_their_own_helper(capsys):
 
 @pytest.mark.slow
 def test_the_threads_of_a_dask_worker_keep_helpers_apart():
-    distributed = pytest.importorskip("distributed", reason="the dask extra is not installed")
-    with distributed.LocalCluster(
-        n_workers=1,
-        threads_per_worker=4,
-        processes=False,
-        protocol="tcp://",
-        host="127.0.0.1",
-        dashboard_address=None,
-        scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
-    ) as cluster:
+    with local_cluster(workers=1, threads=4) as cluster:
         there = cluster.scheduler_address
         assert (
             times(sweep("town", {"guard": versions(LATE)}, seeds=2, scheduler=there)) == BOLD + SHY

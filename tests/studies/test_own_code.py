@@ -10,6 +10,7 @@ import pytest
 import cachefleet
 from cachefleet import InputError, compare, simulate, sweep
 from cachefleet.cli.main import main
+from support.clusters import local_cluster
 
 GUARD = Path(__file__).parents[2] / "examples" / "guard.py"
 SITES = "id,x,y,radius\na,0,0,100\nb,60,0,100\nc,120,0,100\n"
@@ -96,16 +97,7 @@ def test_a_folder_never_loads_code():
 
 @pytest.mark.slow
 def test_dask_workers_are_sent_the_code():
-    distributed = pytest.importorskip("distributed", reason="the dask extra is not installed")
-    with distributed.LocalCluster(
-        n_workers=1,
-        threads_per_worker=1,
-        processes=False,
-        protocol="tcp://",
-        host="127.0.0.1",
-        dashboard_address=None,
-        scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
-    ) as cluster:
+    with local_cluster(workers=1, threads=1) as cluster:
         there = {"scheduler": cluster.scheduler_address, "rule": "mine.py", "guard": GUARD}
         done = swept({"first": [1]}, **there)
         assert done.runs[0]["hit_probability"] == pytest.approx(zipf_share(2, 6))

@@ -26,13 +26,14 @@ _SAME_HIT = 1e-6
 class PopularityFrame(Frame):
     """`hit` is the hit probability, and `harmful` counts the moves that lowered it.
 
-    While the fleet oscillates, `mean` leads instead: the mean of `hit` from the time `mean_since`.
+    While the fleet oscillates, `mean` leads instead: the mean of `hit` since the start, or
+    `after_event` since the conditions last changed.
     """
 
     STATES = ("settled", "moving", "offline", "missing", "disputed", "stopped")
     harmful: int
     mean: float | None = None
-    mean_since: float = 0.0
+    after_event: bool = False
 
     def headline(self) -> dict[str, float]:
         if self.mean is None:
@@ -63,7 +64,7 @@ class PopularityHistory(History):
         self._advice: str | None = None
         """What to try, while the fleet oscillates."""
         self._mean_since = self._integral = 0.0
-        """The hit probability summed over time, from the latest event or injection up to `t`."""
+        """The hit probability summed over time, from the last change of conditions up to `t`."""
         self._stopped: list[str] = []
         """The stations that could still gain when the rule last came to rest."""
         self._periods: list[Period] = [(0.0, scenario.game.catalogue, frozenset())]
@@ -105,9 +106,12 @@ class PopularityHistory(History):
         if result is not None:
             self._all_moves, self._harmful = result.moves, result.harmful_moves or 0
             self._states, self._converged_at = self._final_states(result), result.converged_at
-            mean = result.mean_hit_probability if is_swinging(result) else None
             frame = self._frame(t, captions.final(self.scenario, result))
-            return replace(frame, mean=mean, mean_since=0.0)
+            if not is_swinging(result):
+                return replace(frame, mean=None)
+            if (mean := result.last_mean_hit_probability) is None:  # of an earlier release
+                return self._with_mean(frame)
+            return replace(frame, mean=mean, after_event=mean != result.mean_hit_probability)
         if self._converged and not torn and self._era == len(self.scenario.timeline):
             self._converged_at, frame = self._last_move, self.frame(t)
             frame.verdict["detail"] += " The record stops there, with no final result."
@@ -167,9 +171,9 @@ class PopularityHistory(History):
             case events.Joined() | events.Left():
                 if isinstance(event, events.Left) or index[event.station] in self._offline:
                     self._begin_period()
-                self._advice = None
+                self._change_conditions()
             case events.Due() | events.Injected():
-                self._advice, self._mean_since, self._integral = None, self.t, 0.0
+                self._change_conditions()
             case events.Oscillating():
                 self._advice = event.suggestion
                 self._mark("oscillating", "oscillation found")
@@ -246,10 +250,18 @@ class PopularityHistory(History):
     def _frame(self, t: float, words: captions.Caption) -> PopularityFrame:
         states, faults = self._states.copy(), self.faults(t)
         frame = PopularityFrame(t, self.hit, self._all_moves, states, words, faults, self._harmful)
-        if not self._advice or t <= self._mean_since:
+        return self._with_mean(frame) if self._advice else frame
+
+    def _with_mean(self, frame: PopularityFrame) -> PopularityFrame:
+        if frame.t <= self._mean_since:
             return frame
-        mean = (self._integral + self.hit * (t - self.t)) / (t - self._mean_since)
-        return replace(frame, mean=mean, mean_since=self._mean_since)
+        mean = (self._integral + self.hit * (frame.t - self.t)) / (frame.t - self._mean_since)
+        return replace(frame, mean=mean, after_event=self._mean_since > 0)
+
+    def _change_conditions(self) -> None:
+        self._advice = None
+        if self._all_moves:
+            self._mean_since, self._integral = self.t, 0.0
 
     @cached_property
     def _local(self) -> LocalHits:

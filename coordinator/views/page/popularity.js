@@ -18,9 +18,9 @@ const POPULARITY = {
   spanOf: (frame) => frame.span,
 
   /** An oscillating fleet has a `mean` over time, which leads, as any one moment of it misleads. */
-  renderFigures({ hit, harmful, mean, mean_since }, level) {
+  renderFigures({ hit, harmful, mean, after_event }, level) {
     const lead = level.popular ? 100 * ((mean ?? hit) / level.popular - 1) : 0;
-    const span = mean_since ? `since ${duration(mean_since)}` : "over time";
+    const span = after_event ? "since the last event" : "over time";
     write("harmful", `${count(harmful)} harmful`);
     write("hit-name", mean === null ? "Hit probability" : `Hit probability, mean ${span}`);
     write("hit", (mean ?? hit).toFixed(4));

@@ -185,6 +185,19 @@ def test_runs_are_overlaid_and_fit_a_phone(page, tmp_path):
     assert page.locator("img").count() == 0
 
 
+def test_a_report_leads_with_an_oscillating_runs_mean(page, tmp_path):
+    runs = [str(tmp_path / name) for name in ("none", "lock")]
+    for run in runs:
+        main(["simulate", "--delay=10s", "--time-limit=200s", "--guard", run[-4:], "--out", run])
+    assert main(["report", *runs, "--out", str(tmp_path)]) == 0
+    page.goto((tmp_path / "report.html").as_uri())
+    expect(page.locator("#hit")).to_have_text("0.3004")
+    expect(page.locator("#hit-note")).to_have_text("3.7% below most popular")
+    expect(page.locator("#runs")).to_contain_text("0.3004 (mean over time)")
+    page.locator("#runs input").last.check()
+    expect(page.locator("#hit-name")).to_have_text("Hit probability")
+
+
 def test_the_grid_and_the_message_chart_answer_to_clicks(page, tmp_path):
     main(["simulate", "town", "--delay=1s", "--trace", "--no-bound", f"--out={tmp_path}"])
     assert main(["report", str(tmp_path), "--no-bound"]) == 0

@@ -1,6 +1,7 @@
 """A sweep's curves, differences and figures of convergence, against single runs and SciPy."""
 
 import csv
+from itertools import pairwise
 from statistics import fmean, median
 
 import numpy as np
@@ -62,11 +63,7 @@ def test_a_line_ends_where_its_first_run_was_cut_off():
     assert {row["time_limit"]: row["time"] for row in done.curves} == {"21s": 21, "50s": 50}
     assert [row["time_limit"] for row in done.runs] == ["21s", "21s", "50s", "50s"]
     # More time alone must make no difference that a reader could take for an effect.
-    assert {row["measure"]: row["mean"] for row in done.differences}.keys() == {
-        "hit_probability",
-        "converged_at",
-    }
-    assert done.differences[1]["verdict"] == "identical"
+    assert not done.differences
 
 
 def test_runs_that_were_cut_off_count_as_longer_than_the_limit(done, results):
@@ -84,9 +81,10 @@ def test_runs_that_were_cut_off_count_as_longer_than_the_limit(done, results):
 
 def test_differences_are_those_of_a_paired_t_test(done, results):
     def figure(run, measure):
-        if not run.converged and measure in ("hit_probability", "converged_at"):
-            return run.mean_hit_probability if measure == "hit_probability" else 60
-        return getattr(run, measure)
+        if measure == "mean_hit_probability":
+            steps = pairwise([*run.curve(), {"time": 60}])
+            return sum(a["hit_probability"] * (b["time"] - a["time"]) for a, b in steps) / 60
+        return 60 if measure == "converged_at" and not run.converged else getattr(run, measure)
 
     assert len(done.differences) == 3 * 5
     for row in done.differences:

@@ -10,6 +10,7 @@ from cachefleet.cli.main import main
 from cachefleet.game.errors import InputError, ServiceError
 from cachefleet.studies import workers
 from cachefleet.studies.sweep.runner import sweep
+from support.clusters import local_cluster
 from support.fleets import leave_gaps
 from support.literal import REFERENCE
 
@@ -120,17 +121,8 @@ def test_an_unproved_equilibrium_is_remarked_on(monkeypatch):
 
 @pytest.fixture
 def cluster(monkeypatch):
-    distributed = pytest.importorskip("distributed", reason="the dask extra is not installed")
     monkeypatch.setattr(workers, "_SECONDS_FOR_WORKERS", 0)
-    with distributed.LocalCluster(
-        n_workers=0,
-        threads_per_worker=1,
-        processes=False,
-        protocol="tcp://",
-        host="127.0.0.1",
-        dashboard_address=None,
-        scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
-    ) as local:
+    with local_cluster(workers=0, threads=1) as local:
         yield local
         # Closing would wait 30 s for a scheduler that the test has ended.
         with pytest.importorskip("dask").config.set({"distributed.comm.timeouts.connect": "1s"}):

@@ -1,4 +1,5 @@
 import csv
+import json
 from statistics import fmean
 
 import pytest
@@ -61,3 +62,15 @@ def test_the_table_shows_what_was_measured(tmp_path, capsys):
         == "rule completed limit (s) hit ratio backhaul byte hit ratio moves messages"
     )
     assert first.split()[:2] == ["online", "1/1"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("unit", "reused"), [(10, 0), (None, 1)])
+def test_a_released_run_is_made_again_if_its_unit_of_size_misled_it(unit, reused, tmp_path):
+    log = {"file": list("abcabc"), "size": [1000, 2000, 3000] * 2}
+    settings = {"requests": log, "rule": "2lru-lazy", "size_unit": unit, "capacity": 500}
+    sweep("town", {}, seeds=1, out=tmp_path, **settings)
+    entry = json.loads((tmp_path / "runs.jsonl").read_text())
+    del entry["row"]["time_limit"]
+    (tmp_path / "runs.jsonl").write_text(json.dumps(entry))
+    assert sweep("town", {}, seeds=1, out=tmp_path, **settings).reused == reused

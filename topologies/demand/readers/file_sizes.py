@@ -35,7 +35,8 @@ def with_drawn_sizes(
     spread = math.log1p(settings.size_variance)
     # RandomState's stream is frozen, so hosts with different NumPy versions draw the same sizes.
     random = np.random.RandomState(_SIZE_SEED)
-    return replace(catalogue, sizes=random.lognormal(-spread / 2, spread**0.5, len(catalogue)))
+    sizes = random.lognormal(-spread / 2, spread**0.5, len(catalogue))
+    return replace(catalogue, sizes=sizes, drawn=True)
 
 
 def skip_total_size(rows: Rows, column: int | None) -> None:
