@@ -52,7 +52,7 @@ class Codec:
 
     def encode(self, message: AnyMessage) -> bytes:
         """Return a message's payload."""
-        if (numbering := self._files.numbering) is not PLAIN:
+        if (numbering := self._files.numbering) != PLAIN:
             message = _renumbered(message, numbering.place_of)
         body = _adapter(type(message)).serializer.to_json(message, exclude_defaults=True)
         return self._prefix + body[1:]
@@ -86,7 +86,7 @@ class Codec:
         ):
             raise Rejected("malformed")
         numbering = self._files.numbering
-        return message if numbering is PLAIN else _renumbered(message, numbering.number_of)
+        return message if numbering == PLAIN else _renumbered(message, numbering.number_of)
 
     def _check(self, placement: Placement) -> None:
         files, catalogue = placement.files, self._files

@@ -79,7 +79,7 @@ class Catalogue:
     def labels(self, files: Iterable[int]) -> list[int | str]:
         """Return the `label` of each file. Shuffled files are put back in order."""
         names = self.names
-        if self.numbering is not PLAIN:
+        if self.numbering != PLAIN:
             files = self.numbering.places(files)
         return [file + 1 for file in files] if names is None else [names[file] for file in files]
 

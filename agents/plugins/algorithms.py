@@ -76,7 +76,7 @@ class Algorithms:
                 )
             names[role] = code[role].name if role in code else name
         chosen = Algorithms(names, code)
-        defaults, ranges = chosen.defaults, chosen._class("rule")._ranges
+        defaults, ranges = chosen.defaults, chosen._class("rule")._parameter_ranges
         texts = dict(each.split("=", 1) for each in settings.agents.param)
         if self.names and given.get("param") is None:  # they were meant for the rule before
             texts = {name: text for name, text in texts.items() if name in defaults}

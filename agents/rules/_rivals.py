@@ -90,7 +90,7 @@ class LazyQLru(_Evicting):
     """The serving station keeps a missed file with probability `q`."""
 
     parameters: ClassVar = {"q": 0.1}
-    _ranges: ClassVar = {"q": (0.0, 1.0)}
+    _parameter_ranges: ClassVar = {"q": (0.0, 1.0)}
 
     def _admits(self, request: Request) -> bool:
         return request.serving and self.random.random() < self.parameters["q"]
@@ -104,7 +104,7 @@ class LazyTwoLru(_Evicting):
     """
 
     parameters: ClassVar = {"c": 2.0}
-    _ranges: ClassVar = {"c": (0.0, math.inf)}
+    _parameter_ranges: ClassVar = {"c": (0.0, math.inf)}
 
     def start(self, responder: Responder) -> Step:
         self._names: OrderedDict[int, None] = OrderedDict()

@@ -62,7 +62,7 @@ class Rule:
     leading = annealing = keeps_equilibria = False
     wakes = learns = listens = True
     parameters: ClassVar[Mapping[str, Any]] = {}
-    _ranges: ClassVar[Mapping[str, tuple[float, float]]] = {}
+    _parameter_ranges: ClassVar[Mapping[str, tuple[float, float]]] = {}
     """The least and the greatest value of those parameters that have them."""
 
     def __init__(self, constants: Constants, random: Random) -> None:
