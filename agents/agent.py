@@ -12,12 +12,14 @@ from structlog.typing import FilteringBoundLogger
 
 from ..broker.claims import Claim
 from ..broker.clocks import RunStart, steady_time
-from ..broker.codec import KINDS, Codec, Rejected
+from ..broker.codec import Codec, Rejected, kinds_in
 from ..broker.connection import BrokerOptions, Connection, Packet
 from ..broker.faults import Links
 from ..broker.liveness import SilenceDetector
 from ..broker.messages import (
+    Announcement,
     AnyMessage,
+    Changes,
     Control,
     InjectedEvent,
     Placement,
@@ -32,6 +34,7 @@ from ..broker.tasks import race
 from ..broker.topics import escape
 from ..topologies.scenario import Scenario
 from ..topologies.timeline import TimedEvent
+from .audience import Audience
 from .building import algorithms_of, build_station
 from .clock import Pace, WakeClock
 from .log import StationLog
@@ -88,13 +91,15 @@ class Agent(Subscriber):
         self._name = name = scenario.ids[number]
         self._neighbours = scenario.game.regions.neighbours[number]
         topics = self._topics
-        self._outgoing = {kind: topics.of(word, name) for kind, word in KINDS.items()}
+        self._outgoing = {kind: topics.of(word, name) for kind, word in kinds_in(scenario).items()}
         if scenario.has_requests:
             self._incoming[topics.of("requests", name)] = Requests, number
         for neighbour in self._neighbours:
             other = scenario.ids[neighbour]
             self._incoming[topics.of("placement", other)] = Placement, neighbour
             self._incoming[topics.of("presence", other)] = Presence, neighbour
+            if scenario.large_caches:
+                self._incoming[topics.of("changes", other)] = Changes, neighbour
             if algorithms_of(scenario).guard.uses_tokens:
                 self._incoming[topics.lock(name, other)] = Token, neighbour
         client_id = f"cachefleet/{escape(run_id)}/{escape(name)}"
@@ -237,10 +242,10 @@ class Agent(Subscriber):
     def _overhear(self, topic: str, payload: bytes) -> None:
         """A failed station still learns when the run began, so that it returns on time."""
         kind, sender = self._incoming.get(topic, (None, -1))
-        if kind is Placement:
+        if kind is Placement or kind is Changes:
             with suppress(Rejected):
                 placement = self._codec.decode(kind, sender, payload)
-                assert isinstance(placement, Placement)
+                assert isinstance(placement, Announcement)
                 self._peer_clocks.translate(placement, self._now())
                 self._run_start.learn(placement.origin or placement.started)
 
@@ -301,6 +306,8 @@ class Agent(Subscriber):
         self._phase, self._announced_boot = _Phase.PLAYING, self._boot
         self._run_start.shared = True
         self._silence = SilenceDetector(self._neighbours, self._scenario.heartbeat)
+        self._audience = Audience()
+        self._suit_audience()
         self._station.connect(self._boot, now)
         self._flush()
         while self._early:
@@ -315,19 +322,9 @@ class Agent(Subscriber):
     def _take(self, message: AnyMessage, retained: bool) -> None:
         sender, now = message.sender, self._now()
         if isinstance(message, Requests):
-            assert isinstance(self._station, ServingStation)
-            for file, outcome, serving in message.requests:
-                self._station.hear(
-                    Request(file, outcome != "miss", outcome == "sole", serving), now
-                )
-            for move in self._station.outbox:
-                if isinstance(move, Placement):
-                    move.after_request = message.played
-            if not message.requests:  # the users ask whether the station is there
-                self._station.outbox.append(replace(self._station.view.own, sent=now, repeat=True))
-            self._flush()
+            self._serve(message, now)
             return
-        assert isinstance(message, Placement | Presence | Token)
+        assert isinstance(message, Announcement | Presence | Token)
         if not retained:
             self._peer_clocks.translate(message, now)
         if isinstance(message, Presence):
@@ -336,10 +333,14 @@ class Agent(Subscriber):
                 if message.sent and not retained:
                     self._run_start.compare(message)
                 return
+            self._audience.lose(sender)
+            self._suit_audience()
             arrivals = [(self._links.notice_arrival(sender, self._number, now), self._number)]
         else:
             self._taken: Traced = message
-            if isinstance(message, Placement):
+            if isinstance(message, Announcement):
+                self._audience.hear(message)
+                self._suit_audience()
                 self._note_life(message, retained)
                 if not (self._playing and self._station.listens):
                     return
@@ -353,7 +354,30 @@ class Agent(Subscriber):
             else:
                 raise Rejected("too many are held back by the delay")
 
-    def _note_life(self, placement: Placement, retained: bool) -> None:
+    def _serve(self, batch: Requests, now: float) -> None:
+        station = self._station
+        assert isinstance(station, ServingStation)
+        self._audience.hear(batch)
+        self._suit_audience()
+        station.hear_all(
+            (
+                Request(file, how != "miss", how == "sole", serves)
+                for file, how, serves in batch.requests
+            ),
+            now,
+        )
+        for move in station.outbox:
+            if isinstance(move, Announcement):
+                move.after_request = batch.played
+        if not batch.requests:  # the users ask what the station holds
+            station.answer_call(now)
+        self._flush()
+
+    def _suit_audience(self) -> None:
+        if isinstance(self._station, ServingStation):
+            self._station.announcer.insist_on_whole(self._audience.needs_whole)
+
+    def _note_life(self, placement: Announcement, retained: bool) -> None:
         if retained:
             placement.repeat = True
             return
@@ -376,7 +400,7 @@ class Agent(Subscriber):
         now = self._now()
         if self._trace is not None:
             self._trace.arrived(message, self._number, now)
-        if isinstance(message, Placement):
+        if isinstance(message, Announcement):
             self._station.receive(message, now)
         elif isinstance(message, Token):
             self._station.receive_token(message, now)
@@ -402,6 +426,8 @@ class Agent(Subscriber):
         heartbeat, now = self._scenario.heartbeat, steady_time()
         self._timers["beat"] = self._later(heartbeat, self._beat, heartbeat)
         for neighbour in self._silence.tick(waited):
+            self._audience.lose(neighbour)
+            self._suit_audience()
             self._station.give_up_on(neighbour, now)
         self._station.repeat(now)
         self._flush()
@@ -409,7 +435,7 @@ class Agent(Subscriber):
     def _flush(self) -> None:
         run_started = self._feed.run_started
         for message in self._station.outbox:
-            if self._trace is not None and isinstance(message, Placement | Token):
+            if self._trace is not None and isinstance(message, Announcement | Token):
                 self._trace.sent(message, message.sent)
             if isinstance(message, Token):
                 topic = self._topics.lock(self._scenario.ids[message.receiver], self._name)
@@ -418,11 +444,10 @@ class Agent(Subscriber):
             if isinstance(message, Presence):
                 message.heartbeat, message.started = self._scenario.heartbeat, run_started
                 message.sent = steady_time()
-            elif isinstance(message, Placement) and run_started < message.started:
+            elif isinstance(message, Announcement) and run_started < message.started:
                 message.origin = run_started
-            self._connection.publish(
-                Packet(self._outgoing[type(message)], self._codec.encode(message))
-            )
+            topic, retain = self._outgoing[type(message)], not isinstance(message, Changes)
+            self._connection.publish(Packet(topic, self._codec.encode(message), retain))
         self._station.outbox.clear()
 
     def _departure(self, boot: int, planned: bool) -> Packet:

@@ -72,6 +72,8 @@ def build_station(
         except Exception as error:
             raise explained(error, scenario.ids[number], 0.0) from error
         checked.name, checked.origin = scenario.ids[number], origin or 0.0
+    if isinstance(station, ServingStation):
+        station.equip(number in scenario.large_caches, bool(scenario.large_caches))
     if kind.trickles and algorithms.guard.uses_tokens:
         station.trickle = Trickle()
         if origin is not None:

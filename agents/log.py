@@ -6,8 +6,8 @@ from collections.abc import Callable, Sequence
 
 from structlog.typing import FilteringBoundLogger
 
-from ..broker.messages import Placement
-from ..game.catalogue import Files
+from ..broker.messages import Announcement, Changes, Placement
+from ..game.catalogue import Change, Files
 from ..topologies.scenario import Scenario
 from .rules.base import Request
 from .view import View
@@ -33,18 +33,26 @@ class StationLog:
     def connected(self, view: View, now: float) -> None:
         """Log that the station has announced itself."""
         holds = self._labels(view.own.files)
-        self._log.info("online", t=now - self.origin, holds=holds, neighbours=len(view.heard))
+        self._log.info("online", t=now - self.origin, holds=holds, neighbours=len(view.seen))
 
-    def heard(self, old: Placement | None, new: Placement, now: float) -> None:
+    def heard(self, old: Announcement | None, new: Announcement, now: float) -> None:
         """Log a neighbour's news."""
+        t, neighbour, labels = now - self.origin, self._ids[new.sender], self._labels
         if new.sender in self._lost:
             self._lost.remove(new.sender)
-            self._log.info("neighbour back", t=now - self.origin, neighbour=self._ids[new.sender])
-        if old is None or old.files != new.files:
-            neighbour, holds = self._ids[new.sender], self._labels(new.files)
-            delay = max(0.0, now - new.sent)
+            self._log.info("neighbour back", t=t, neighbour=neighbour)
+        if not self._log.is_enabled_for(logging.DEBUG):
+            return
+        news = {}
+        if isinstance(new, Changes) and (new.took or new.dropped):
+            news = {"took": labels(new.took), "dropped": labels(new.dropped)}
+        elif isinstance(new, Placement) and not (
+            isinstance(old, Placement) and old.files == new.files
+        ):
+            news = {"holds": labels(new.files)}
+        if news:
             self._log.debug(
-                "heard", t=now - self.origin, neighbour=neighbour, holds=holds, delay=delay
+                "heard", t=t, neighbour=neighbour, **news, delay=max(0.0, now - new.sent)
             )
 
     def lost(self, neighbour: int, now: float) -> None:
@@ -96,13 +104,12 @@ class StationLog:
         self._hits += request.hit
 
     def kept(
-        self, view: View, files: Files, now: float, explain: Callable[[View, Files, Files], str]
+        self, view: View, change: Change, now: float, explain: Callable[[View, Files, Files], str]
     ) -> None:
         """Log a change that requests led to. Only debug level shows every one."""
         due = now - self._told_at >= self._pause
         if due or self._log.is_enabled_for(logging.DEBUG):
-            old = view.own.files
-            took, dropped = tuple(sorted({*files} - {*old})), tuple(sorted({*old} - {*files}))
+            took, dropped = tuple(sorted(change.took)), tuple(sorted(change.dropped))
             entry: dict[str, object] = {
                 "t": now - self.origin,
                 "took": self._labels(took),

@@ -1,16 +1,40 @@
 """A station that serves requests, and so is told no popularity."""
 
-from ..broker.messages import Status
-from ..game.catalogue import Files
+from collections.abc import Iterable
+
+from ..broker.messages import Announcement, Changes, Placement, Status
+from ..game.catalogue import Change
+from .announcer import Announcer
 from .log import StationLog
-from .rules.base import Request
+from .rules.base import Request, Step
+from .serving_view import ServingView
 from .station import Station
 
 
 class ServingStation(Station):
-    """Its demand keeps changing, so it never claims to be settled."""
+    """Its demand keeps changing, so it never claims to be settled. Call `equip` before use."""
 
-    __slots__ = ()
+    _view_kind = ServingView
+    view: ServingView
+
+    def equip(self, large: bool, among_large: bool) -> None:
+        """Say whether its own cache is large, and whether any in the fleet is."""
+        self.announcer = Announcer(self.view, large)
+        self._large, self._among_large = large, among_large
+        self._touched: list[int] = []
+        self._moves = self._fetched = self._prefetched = 0
+        """These and `_touched` cover what it has done since its last message."""
+        self._batching = False
+
+    @property
+    def retained(self) -> Placement:
+        return self.announcer.kept
+
+    def connect(self, boot: int, now: float) -> None:
+        super().connect(boot, now)
+        self.announcer.begin()
+        if self._among_large:
+            self.outbox.append(self.announcer.sign_of_life(now))
 
     def hear(self, request: Request, now: float) -> None:
         """Take a request from a user whom the station covers."""
@@ -18,31 +42,100 @@ class ServingStation(Station):
         if rule.learns:
             view.count(request.file)
         self.idle = False
-        files = rule.hear(view, request)
-        if files is not None and files != view.own.files:
-            passing = request.file if request.serving and not request.hit else None
-            self._announce(files, view.own.round, view.own.note, now, passing)
+        answer = rule.hear(view, request)
+        if answer is not None:
+            change = answer if isinstance(answer, Change) else Change.between(view.held, answer)
+            self._move(change, now, request.file if request.serving and not request.hit else None)
+            if self._moves and not self._batching:
+                self._tell(view.head.round, view.head.note, now)
         if self._log:
             self._log.served(request)
+
+    def hear_all(self, requests: Iterable[Request], now: float) -> None:
+        """Take requests that have come together. A large cache tells of them in one message."""
+        self._batching = self._large
+        for request in requests:
+            self.hear(request, now)
+        self._batching = False
+        if self._moves:
+            self._tell(self.view.head.round, self.view.head.note, now)
+
+    def answer_call(self, now: float) -> None:
+        """Say all that it holds, as the users have asked."""
+        self.outbox.append(self.announcer.repeat_whole(now))
+        if self._among_large:
+            self.outbox.append(self.announcer.sign_of_life(now))
+
+    def receive(self, message: Announcement, now: float) -> None:
+        if isinstance(message, Changes) and message.lacks:
+            self.announcer.hear(message)
+        super().receive(message, now)
+
+    def repeat(self, now: float) -> None:
+        if self._among_large:
+            self.outbox += self.announcer.beat(now)
+        super().repeat(now)
 
     def status(self, vouch: bool = True) -> Status:
         """Return the station's counters."""
         return super().status(vouch=False)
 
-    def _announce(
-        self, files: Files, round: int, note: bytes, now: float, passing: int | None = None
-    ) -> None:
+    def _repeat_placement(self, now: float) -> None:
+        if self.announcer.whole:
+            self.outbox.append(self.announcer.repeat_whole(now))
+
+    def _play_best(self, now: float) -> None:
+        move = self.view.best_change()
+        assert move is not None
+        self._move(move[0], now)
+        self._tell(self.view.head.round, b"", now)
+
+    def _follow(self, step: Step | Change | None, now: float) -> None:
+        view = self.view
+        round, note = view.head.round, b""
+        if isinstance(step, Step):
+            self._move(Change.between(view.held, step.files), now)
+            round, note = step.round, step.note
+        elif step is not None:
+            self._move(step, now)
+        retold = step is not None and (round, note) != (view.head.round, view.head.note)
+        if self._moves or retold or view.head.annealing != self._rule.annealing:
+            self._tell(round, note, now)
+
+    def _move(self, change: Change, now: float, passing: int | None = None) -> None:
         """`passing` is a file that a miss has just brought in, and so needs no fetch."""
-        ahead = len(set(files).difference(self.view.own.files, (passing,)))
-        super()._announce(files, round, note, now)
-        self.view.own.prefetched += ahead
+        took, dropped = change
+        if took or dropped:
+            if self._log:
+                self._log.kept(self.view, change, now, self._rule.explain)
+            self.view.apply(change)
+            self._touched += took
+            self._touched += dropped
+            self._moves += 1
+            self._fetched += len(took)
+            self._prefetched += len(took) - (passing in took)
+
+    def _tell(self, round: int, note: bytes, now: float) -> None:
+        head, annealing = self.view.head, self._rule.annealing
+        state = head.state()
+        state["sent"], state["round"], state["note"] = now, round, note
+        state["stamp"], state["annealing"] = self._guard.stamp, annealing
+        state["version"] += bool(self._moves or note != head.note or annealing != head.annealing)
+        if self._moves:
+            state["moves"], state["moved_at"] = head.moves + self._moves, now
+            state["prefetched"] += self._prefetched
+            state["fetched"] += self._fetched if self._large else 0
+        touched = self._touched if self._moves < 2 else dict.fromkeys(self._touched)
+        self.outbox += self.announcer.announce(state, touched)
+        self._touched = []
+        self._moves = self._fetched = self._prefetched = self._silent_beats = 0
 
     def _report(self) -> None:
         # There is no verdict to hurry, so the heartbeat's status is enough.
         self._reported = True
 
-    def _log_move(self, log: StationLog, files: Files, now: float) -> None:
-        log.kept(self.view, files, now, self._rule.explain)
+    def _log_settled(self, log: StationLog) -> None:
+        """Note nothing, as no move is put down to a neighbour's news."""
 
     def _log_stay(self, log: StationLog, now: float) -> None:
         """Log nothing, as most wake-ups change nothing."""

@@ -12,9 +12,10 @@ which versions it has seen and whether it could still gain.
 
 from bisect import bisect_left
 from dataclasses import replace
+from typing import ClassVar
 
-from ..broker.messages import UNHEARD, Message, Placement, Presence, Status, Token
-from ..game.catalogue import Catalogue, Files
+from ..broker.messages import UNHEARD, Announcement, Message, Placement, Presence, Status, Token
+from ..game.catalogue import Catalogue, Change, Files
 from ..game.response import Responder
 from .guards.base import Guard
 from .log import StationLog
@@ -49,6 +50,7 @@ class Station:
         "view",
         "wakes",
     )
+    _view_kind: ClassVar[type[View]] = View
 
     def __init__(
         self,
@@ -62,7 +64,7 @@ class Station:
         """`start`, if given, takes the place of the rule's first placement."""
         self._start = start
         self.wakes, self.listens = rule.wakes, rule.listens
-        self.view = View(responder)
+        self.view = self._view_kind(responder)
         self.outbox: list[Message] = []
         self.idle = False
         self.messages = self.repeats = self.bytes = self.dropped = self.skipped_wakes = 0
@@ -80,7 +82,12 @@ class Station:
     @property
     def last_number(self) -> int:
         """The highest version or serial used so far, which the next boot must exceed."""
-        return max(self._serial, self.view.own.version) if self._serial else 0
+        return max(self._serial, self.view.head.version) if self._serial else 0
+
+    @property
+    def retained(self) -> Placement:
+        """Its last whole placement, which a broker keeps for newcomers."""
+        return self.view.own
 
     def connect(self, boot: int, now: float) -> None:
         """Announce the station on a new connection. A cache that was running keeps its files."""
@@ -112,20 +119,21 @@ class Station:
 
     def wake(self, now: float) -> None:
         """Consider a move."""
-        version = self.view.own.version
+        version = self.view.head.version
         if self._rule.leading:
             self._follow(self._rule.wake(self.view), now)
             if not self._reported and not self._rule.annealing:
                 self._report()
         elif not self.idle:
             self._respond(now)
-        if self._log and version == self.view.own.version:
+        if self._log and version == self.view.head.version:
             self._log_stay(self._log, now)
 
-    def receive(self, message: Placement, now: float) -> None:
-        """Take a neighbour's placement."""
-        slot, view = bisect_left(self._neighbours, message.sender), self.view
-        old = view.heard[slot]
+    def receive(self, message: Announcement, now: float) -> None:
+        """Take a neighbour's placement, or its changes."""
+        slot, view, guard = bisect_left(self._neighbours, message.sender), self.view, self._guard
+        old = view.latest[slot]
+        before = view.heard[slot] if guard.listens else None
         if message.repeat or (
             old and old.version == message.version and old.round == message.round
         ):
@@ -138,9 +146,8 @@ class Station:
             self._reported = self.idle = False
             if message.repeat and self.trickle and old:
                 self.trickle.note_loss()
-            guard = self._guard
-            if guard.listens:
-                guard.hear(old, message, now)
+            if guard.listens and (after := view.heard[slot]):
+                guard.hear(before, after, now)
             if self._log:
                 self._log.heard(old, message, now)
             if guard.waiting or self._rule.leading:
@@ -155,7 +162,7 @@ class Station:
             self.bytes += token.size
             self.latency += now - token.sent
         slot = bisect_left(self._neighbours, token.sender)
-        old = self.view.heard[slot]
+        old = self.view.latest[slot]
         if self.view.learn(slot, token.placement):
             self._reported = self.idle = False
             if self._log:
@@ -166,14 +173,14 @@ class Station:
     def receive_presence(self, presence: Presence, now: float) -> None:
         """Take the notice that a neighbour's connection has ended; its cache counts as empty."""
         slot = bisect_left(self._neighbours, presence.sender)
-        alive = self.view.heard[slot] is not None
+        alive = self.view.latest[slot] is not None
         if not presence.online and self.view.bury(slot, presence.boot):
             self._lose(presence.sender, alive, now)
 
     def give_up_on(self, neighbour: int, now: float) -> None:
         """Count a neighbour as dead because the driver no longer hears it."""
         slot = bisect_left(self._neighbours, neighbour)
-        alive = self.view.heard[slot] is not None
+        alive = self.view.latest[slot] is not None
         self.view.give_up(slot)
         self._lose(neighbour, alive, now)
 
@@ -199,7 +206,7 @@ class Station:
         self._silent_beats += 1
         # A repeat on the heels of the original could overtake it, and so shorten the delay.
         if self._silent_beats > 1 and self._silent_beats % spacing == 0:
-            self.outbox.append(replace(self.view.own, sent=now, repeat=True))
+            self._repeat_placement(now)
         self.outbox.append(self.status())
         # The guard's repeats needn't show that the station is alive, so they can be rarer still.
         if not trickle or trickle.beats % (2 * spacing - 1) == 0:
@@ -210,7 +217,7 @@ class Station:
     def status(self, vouch: bool = True) -> Status:
         """Return what the station can vouch for right now, or else just its counters."""
         view = self.view
-        own = view.own
+        own = view.head
         self._serial += 1
         return Status(
             serial=self._serial,
@@ -230,26 +237,36 @@ class Station:
 
     def _respond(self, now: float) -> None:
         view, guard = self.view, self._guard
-        move = view.improvement()
-        if move is not None:
+        gain = view.best_gain()
+        if gain is not None:
             was_waiting = guard.waiting
-            if not guard.permits(move[1], now):
+            if not guard.permits(gain, now):
                 if self._log and guard.waiting and not was_waiting:
                     self._log.waiting(view, guard.awaited(), now)
                 self.idle = guard.waiting
                 return
-            self._announce(move[0], view.own.round, b"", now)
+            self._play_best(now)
             view.assume_best()
         elif self._log:
-            self._log.settled(view)
+            self._log_settled(self._log)
         if guard.waiting:
             guard.finish(now)
         self._report()
         self.idle = True
 
-    def _follow(self, step: Step | None, now: float) -> None:
+    def _play_best(self, now: float) -> None:
+        move = self.view.improvement()
+        assert move is not None
+        self._announce(move[0], self.view.own.round, b"", now)
+
+    def _repeat_placement(self, now: float) -> None:
+        self.outbox.append(replace(self.view.own, sent=now, repeat=True))
+
+    def _follow(self, step: Step | Change | None, now: float) -> None:
         own = self.view.own
-        if step is None:
+        if isinstance(step, Change):
+            step = Step(step.applied_to(own.files), own.round)
+        elif step is None:
             if own.annealing == self._rule.annealing:
                 return
             step = Step(own.files, own.round)
@@ -274,7 +291,7 @@ class Station:
         view, old = self.view, self.view.own
         moved = files != old.files
         if moved and self._log:
-            self._log_move(self._log, files, now)
+            self._log.moved(view, files, now)
         view.own = Placement(
             boot=old.boot,
             version=old.version
@@ -288,7 +305,6 @@ class Station:
             stamp=self._guard.stamp,
             annealing=self._rule.annealing,
             note=note,
-            prefetched=old.prefetched,
             sender=old.sender,
         )
         self.outbox.append(view.own)
@@ -298,8 +314,8 @@ class Station:
         self.outbox.append(self.status())
         self._reported = True
 
-    def _log_move(self, log: StationLog, files: Files, now: float) -> None:
-        log.moved(self.view, files, now)
+    def _log_settled(self, log: StationLog) -> None:
+        log.settled(self.view)
 
     def _log_stay(self, log: StationLog, now: float) -> None:
         log.stayed(now, settled=self.view.improvement() is None)

@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from typing import Any
 
-from ..broker.messages import Placement, Presence, Token
+from ..broker.messages import Announcement, Changes, Placement, Presence, Token
 from ..topologies.scenario import Scenario
 
-Traced = Placement | Presence | Token
+Traced = Announcement | Presence | Token
 
 
 class Trace:
@@ -23,6 +23,9 @@ class Trace:
             entry["to"] = self._ids[message.receiver]
         elif isinstance(message, Placement):
             entry |= {"files": self._labels(message.files), "moves": message.moves}
+        elif isinstance(message, Changes):
+            took, dropped = self._labels(message.took), self._labels(message.dropped)
+            entry |= {"took": took, "dropped": dropped, "moves": message.moves}
         self._write(entry)
 
     def arrived(self, message: Traced, receiver: int, now: float) -> None:
@@ -50,5 +53,6 @@ class Trace:
         if isinstance(message, Token):
             entry |= {"kind": "token", "passes": message.passes, "asks": message.want is not None}
         else:
-            entry |= {"kind": "placement", "version": message.version}
+            kind = "changes" if isinstance(message, Changes) else "placement"
+            entry |= {"kind": kind, "version": message.version}
         return entry | {"repeat": True} if message.repeat else entry

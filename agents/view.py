@@ -1,11 +1,11 @@
 """What one station believes: its own placement, and the newest from each neighbour."""
 
 import math
+from typing import cast
 
-from ..broker.messages import SILENT, UNHEARD, Placement
+from ..broker.messages import SILENT, UNHEARD, Announcement, Placement
 from ..game.catalogue import Catalogue, Files
 from ..game.response import Responder
-from .learning.responder import LearningResponder
 
 Move = tuple[Files, float]
 """A better placement, and what it gains."""
@@ -17,6 +17,9 @@ class View:
     `own` is the placement that the station last announced. `heard` is None for a neighbour that
     is dead or not yet heard; `seen` tells which, as in `Status.seen`. News is only noted as it
     arrives; files are revalued when a decision needs them.
+
+    `head` and `latest` are the messages behind `own` and `heard`. Here they are the same, but a
+    message of a large cache has only its changes.
     """
 
     __slots__ = (
@@ -25,7 +28,7 @@ class View:
         "_decided",
         "_outdated",
         "_responder",
-        "heard",
+        "latest",
         "neighbourhood",
         "own",
         "seen",
@@ -35,13 +38,23 @@ class View:
     def __init__(self, responder: Responder) -> None:
         self.neighbourhood = responder.neighbourhood
         count = len(self.neighbourhood.neighbours)
-        self.heard: list[Placement | None] = [None] * count
+        self.latest: list[Announcement | None] = [None] * count
         self.seen = [UNHEARD] * count
         self._responder = responder
         self._buried: list[float] = [0] * count
         self._outdated: dict[int, Files] = {}
         self._decided: Files | None = None
         self._best: Move | None = None
+
+    @property
+    def head(self) -> Announcement:
+        """The station's newest message."""
+        return self.own
+
+    @property
+    def heard(self) -> list[Placement | None]:
+        """All that each neighbour holds."""
+        return cast("list[Placement | None]", self.latest)
 
     @property
     def responder(self) -> Responder:
@@ -62,13 +75,18 @@ class View:
             self._decided, self._best = files, responder.improvement(files)
         return self._best
 
+    def best_gain(self) -> float | None:
+        """Return what the best response gains, if it is worth a move."""
+        move = self.improvement()
+        return move[1] if move else None
+
     def assume_best(self) -> None:
         """Note that the station has just played its best response, to save checking it."""
         self._decided, self._best = self.own.files, None
 
-    def learn(self, slot: int, placement: Placement) -> bool:
+    def learn(self, slot: int, placement: Announcement) -> bool:
         """Keep a neighbour's placement if it is the newest, and say whether it was."""
-        known = self.heard[slot]
+        known = cast("Placement | None", self.latest[slot])
         if known is None:
             if placement.boot <= self._buried[slot]:
                 return False
@@ -78,7 +96,7 @@ class View:
             return False
         if slot not in self._outdated:
             self._outdated[slot] = known.files if known else ()
-        self.heard[slot] = placement
+        self.latest[slot] = placement
         self.seen[slot] = placement.version
         return True
 
@@ -100,22 +118,16 @@ class View:
             self._empty(slot, boot - 1, UNHEARD)
         return news
 
-    def count(self, file: int) -> None:
-        """Add a request to the estimate of a station that learns."""
-        assert isinstance(self._responder, LearningResponder)
-        self._responder.estimate.count(file)
-        self._decided = None
-
     def shift(self, catalogue: Catalogue) -> None:
         """Value files by a new popularity."""
         self._responder.shift(catalogue)
         self._decided = None
 
     def _is_past(self, slot: int, boot: int) -> bool:
-        known = self.heard[slot]
+        known = self.latest[slot]
         return boot <= self._buried[slot] or (known is not None and boot < known.boot)
 
     def _empty(self, slot: int, buried: float, seen: int) -> None:
         known = self.heard[slot]
         self._outdated.setdefault(slot, known.files if known else ())
-        self.heard[slot], self.seen[slot], self._buried[slot] = None, seen, buried
+        self.latest[slot], self.seen[slot], self._buried[slot] = None, seen, buried

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from .agents.view import View
     from .coordinator.result import Result
     from .functions import Simulation, compare, news, run, score, simulate, sweep
+    from .game.catalogue import Change
     from .game.errors import InputError, ServiceError
     from .runtime.loading import load_scenario
     from .runtime.scoring import Score
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Annealing",
+    "Change",
     "Comparison",
     "Guard",
     "InputError",
@@ -55,6 +57,7 @@ _HOMES = {
     "Rule": ".agents.rules.base",
     "Step": ".agents.rules.base",
     "View": ".agents.view",
+    "Change": ".game.catalogue",
     "InputError": ".game.errors",
     "Result": ".coordinator.result",
     "Scenario": ".topologies.scenario",

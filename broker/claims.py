@@ -114,8 +114,9 @@ async def wait_for_room(
 
     def playing(look: _Look) -> bool:
         return bool(look.live) and any(
-            topics.of("placement", "") + topic.rpartition("/")[2] in look.live
+            topics.of(kind, "") + topic.rpartition("/")[2] in look.live
             for topic in in_the_way(look)
+            for kind in ("placement", "changes")
         )
 
     cause = (
@@ -130,7 +131,7 @@ async def wait_for_room(
                 return {ours[topic] for topic in _online(look, topics) if topic in ours}
         # A presence can outlive its station, so only a heartbeat proves that it is there.
         log.info("checking whether an earlier fleet is still running", run_id=run_id)
-        filters = [topics.of_all("presence"), topics.of_all("placement")]
+        filters = list(map(topics.of_all, ("presence", "placement", "changes")))
         async with _looking(options, filters, log) as look:
             heartbeat = max(presence.heartbeat for presence in others.values())
             await look.wait(2 * heartbeat + 1, lambda: playing(look) or not in_the_way(look))

@@ -10,7 +10,7 @@ import random
 import time
 from collections.abc import Callable
 
-from .messages import Control, Placement, Presence, Token
+from .messages import Announcement, Control, Presence, Token
 
 _WALL_AT_START, _MONOTONIC_AT_START = time.time(), time.monotonic()
 _FAR_OFF = 60.0
@@ -37,7 +37,7 @@ class PeerClocks:
     def __init__(self) -> None:
         self._offsets: dict[int, float] = {}
 
-    def translate(self, message: Placement | Presence | Token, now: float) -> None:
+    def translate(self, message: Announcement | Presence | Token, now: float) -> None:
         """Correct a message that has just arrived, before any link fault."""
         if not message.sent:  # a last will, or a presence of release 0.1.0
             return
@@ -49,7 +49,7 @@ class PeerClocks:
             message.sent += offset
             if isinstance(message, Presence):
                 message.started += offset
-            elif isinstance(message, Placement):
+            elif isinstance(message, Announcement):
                 message.origin = (message.origin or message.started) + offset
                 message.moved_at += offset if message.moved_at else 0.0
 

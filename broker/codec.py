@@ -6,12 +6,28 @@ from typing import Any, TypeVar, cast
 
 from pydantic import BaseModel, TypeAdapter, ValidationError
 
+from ..game.catalogue import Files
 from ..game.numbering import PLAIN
 from ..topologies.scenario import Scenario
-from .messages import AnyMessage, Control, Placement, Presence, Requests, Status, Token, Totals
+from .messages import (
+    AnyMessage,
+    Changes,
+    Control,
+    Placement,
+    Presence,
+    Requests,
+    Status,
+    Token,
+    Totals,
+)
 
 FORMAT = 1
-KINDS: dict[type, str] = {Placement: "placement", Status: "status", Presence: "presence"}
+KINDS: dict[type, str] = {
+    Placement: "placement",
+    Changes: "changes",
+    Status: "status",
+    Presence: "presence",
+}
 _LARGEST_CONTROL = 1 << 20
 _Kind = TypeVar("_Kind", Presence, Status)
 
@@ -30,6 +46,11 @@ class _ControlEnvelope(_Envelope):
 
 
 _ADAPTERS: dict[type, TypeAdapter[Any]] = {}
+
+
+def kinds_in(scenario: Scenario) -> dict[type, str]:
+    """Return those `KINDS` that its stations send. A broker's ACL need allow no others."""
+    return {k: word for k, word in KINDS.items() if k is not Changes or scenario.large_caches}
 
 
 def _adapter(kind: type) -> TypeAdapter[Any]:
@@ -75,6 +96,8 @@ class Codec:
             self._check(message.placement)
         elif isinstance(message, Placement):
             self._check(message)
+        elif isinstance(message, Changes):
+            self._check_changes(message)
         elif isinstance(message, Status) and len(message.seen) != len(self._neighbours[sender]):
             raise Rejected("malformed")
         elif isinstance(message, Requests):
@@ -89,12 +112,28 @@ class Codec:
         return message if numbering == PLAIN else _renumbered(message, numbering.number_of)
 
     def _check(self, placement: Placement) -> None:
-        files, catalogue = placement.files, self._files
-        if placement.version < placement.boot or (
-            files and not 0 <= files[0] <= files[-1] < len(catalogue)
+        if placement.version < placement.boot or not self._are_known(placement.files):
+            raise Rejected("malformed")
+        self._check_room(placement.sender, self._game.catalogue.room(placement.files))
+
+    def _check_changes(self, changes: Changes) -> None:
+        took, dropped = changes.took, changes.dropped
+        if (
+            changes.version - changes.steps < changes.boot
+            or not (self._are_known(took) and self._are_known(dropped))
+            or not set(took).isdisjoint(dropped)
+            or len(took) > changes.holds
         ):
             raise Rejected("malformed")
-        if self._game.catalogue.room(files) > self._game.capacities[placement.sender] * (1 + 1e-9):
+        catalogue = self._game.catalogue
+        room = changes.holds if catalogue.sizes is None else catalogue.room(took)
+        self._check_room(changes.sender, room)
+
+    def _are_known(self, files: Files) -> bool:
+        return not files or 0 <= files[0] <= files[-1] < len(self._files)
+
+    def _check_room(self, station: int, room: float) -> None:
+        if room > self._game.capacities[station] * (1 + 1e-9):
             raise Rejected("over capacity")
 
 
@@ -102,6 +141,9 @@ def _renumbered(message: AnyMessage, new_number: Callable[[int], int]) -> AnyMes
     """Return the message with other numbers for its files. On the wire they go by their places."""
     if isinstance(message, Placement):
         return replace(message, files=tuple(sorted(map(new_number, message.files))))
+    if isinstance(message, Changes):
+        took, dropped = (tuple(sorted(map(new_number, f))) for f in (message.took, message.dropped))
+        return replace(message, took=took, dropped=dropped)
     if isinstance(message, Token):
         return replace(
             message, placement=cast(Placement, _renumbered(message.placement, new_number))

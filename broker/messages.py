@@ -6,7 +6,7 @@ clock. `sender`, `receiver` and `size` come from the topic and payload, and are 
 """
 
 from dataclasses import dataclass
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, ConfigDict, Field, PlainSerializer, with_config
 
@@ -42,19 +42,18 @@ _Ranks = Annotated[
 ]
 
 
-@_WIRE
 @dataclass(slots=True, kw_only=True)
-class Placement:
-    """What a station holds. The newest has the highest (version, round).
+class Announcement:
+    """What a station says along with its files. The newest has the highest (version, round).
 
     `moves` counts since the cache `started`. `round` and `note` belong to the rule, and `stamp`
-    to the guard. With requests, `prefetched` counts the files that it fetched ahead of any.
-    `origin` is when the run began, if that is known to be before the cache started.
+    to the guard. With requests, `prefetched` counts the files that it fetched ahead of any, and a
+    large cache counts all that it has `fetched`. `origin` is when the run began, if that is known
+    to be before the cache started.
     """
 
     boot: _Version
     version: _Version
-    files: _Ranks
     sent: _Time
     started: _Time
     moves: _Count = 0
@@ -64,11 +63,55 @@ class Placement:
     annealing: bool = False
     note: bytes = b""
     prefetched: _Count = 0
+    fetched: _Count = 0
     after_request: _Count = 0
     origin: _Time = 0.0
     repeat: bool = False
     sender: _Local = -1
     size: _Local = 0
+
+    def state(self) -> dict[str, Any]:
+        """Return the fields that describe the cache, and so carry over to its next message."""
+        return {
+            "boot": self.boot,
+            "version": self.version,
+            "sent": self.sent,
+            "started": self.started,
+            "moves": self.moves,
+            "moved_at": self.moved_at,
+            "round": self.round,
+            "stamp": self.stamp,
+            "annealing": self.annealing,
+            "note": self.note,
+            "prefetched": self.prefetched,
+            "fetched": self.fetched,
+            "sender": self.sender,
+        }
+
+
+@_WIRE
+@dataclass(slots=True, kw_only=True)
+class Placement(Announcement):
+    """All that a station holds."""
+
+    files: _Ranks
+
+
+@_WIRE
+@dataclass(slots=True, kw_only=True)
+class Changes(Announcement):
+    """What a large cache has changed in its last `steps` versions. It now `holds` so many files.
+
+    Each file that those versions touched is in `took` if it is held now, and else in `dropped`.
+    `lacks` names each neighbour of whose changes the sender has missed some, by its position in
+    the site list, with the version up to which it has them all.
+    """
+
+    took: _Ranks = ()
+    dropped: _Ranks = ()
+    holds: _Count
+    steps: _Count = 1
+    lacks: tuple[tuple[_Count, _Count], ...] = ()
 
 
 @_WIRE
@@ -145,6 +188,8 @@ class Requests:
     requests: tuple[tuple[_Rank, Outcome, bool], ...]
     played: _Count = 0
     """How far the stream had come. A move that these lead to says so, to show any backlog."""
+    follows_changes: bool = False
+    """Whether the sender hears this station's `Changes`, and so needs no whole placements."""
     sender: _Local = -1
     size: _Local = 0
 
@@ -215,7 +260,7 @@ class Control(Section):
         return " ".join(parts) or "the scenario's own faults"
 
 
-Message = Placement | Status | Presence | Token
+Message = Announcement | Status | Presence | Token
 """What a station sends."""
 AnyMessage = Message | Requests | Totals
 

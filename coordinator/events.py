@@ -31,7 +31,7 @@ class Event:
     hit: float
 
     def as_dict(self) -> dict[str, Any]:
-        """Return the event as the record stores it, and as `on_event` is given it."""
+        """Return the event as the record stores it."""
         line = {"t": self.t, "event": self.kind}
         for name, default in _own_fields(self.kind):
             value = getattr(self, name)
@@ -39,6 +39,10 @@ class Event:
                 line[name] = _plain(value)
         line["hit"] = self.hit
         return line
+
+    def in_full(self) -> "Event":
+        """Return the event with whole placements in place of any changes, for `on_event`."""
+        return self
 
 
 Listener = Callable[[Event], None]
@@ -160,17 +164,59 @@ class StationTotals:
 
 
 @dataclass
-class Served(Event):
+class StationChanges:
+    """The same, with the files that each has taken and dropped since the last event to name any."""
+
+    took: list[list[Label]]
+    dropped: list[list[Label]]
+    moves: list[int]
+    heard: tuple[int, ...]
+    hits: tuple[int, ...]
+    served: tuple[int, ...]
+
+
+@dataclass
+class Counted(Event):
     """The running totals of the requests. `count` is None if the stream is endless."""
 
-    kind = "served"
     played: int
     count: int | None
     overall: Score
     scored: Score
     moves: int
     backhaul: float
+
+
+@dataclass
+class Served(Counted):
+    """The totals, and all that each station holds."""
+
+    kind = "served"
     stations: StationTotals
+
+
+@dataclass
+class Changed(Counted):
+    """The totals of a fleet with large caches, and what each station has changed."""
+
+    kind = "changed"
+    stations: StationChanges
+
+
+class JustChanged(Changed):
+    """While listeners are being told of it, it can list all the files, in time for each one."""
+
+    list_files: Callable[[], list[list[Label]]]
+
+    def in_full(self) -> Served:
+        counts, totals = (
+            self.stations,
+            {each.name: getattr(self, each.name) for each in fields(Counted)},
+        )
+        stations = StationTotals(
+            self.list_files(), counts.moves, counts.heard, counts.hits, counts.served
+        )
+        return Served(**totals, stations=stations)
 
 
 @dataclass
@@ -189,7 +235,8 @@ def read_event(line: str) -> Event | None:
 
 
 def _class_of(kind: str) -> type[Event]:
-    return next((each for each in Event.__subclasses__() if each.kind == kind), Event)
+    kinds = (*Event.__subclasses__(), *Counted.__subclasses__())
+    return next((each for each in kinds if kind and each.kind == kind), Event)
 
 
 @cache

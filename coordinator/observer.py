@@ -15,7 +15,15 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from ..broker.faults import FaultsInForce
-from ..broker.messages import Control, InjectedEvent, Placement, Presence, Status, Totals
+from ..broker.messages import (
+    Announcement,
+    Control,
+    InjectedEvent,
+    Placement,
+    Presence,
+    Status,
+    Totals,
+)
 from ..game.catalogue import Files
 from ..topologies.scenario import Scenario
 from ..topologies.tables.findings import name_some
@@ -72,16 +80,11 @@ class Observer(ABC):
     def result(self, now: float, cut_short: Reason | None = None) -> Result:
         """Return the run so far. `cut_short` says what ended it, if not its time limit."""
 
-    def witness(self, message: Placement | Status | Presence, now: float) -> None:
+    def witness(self, message: Announcement | Status | Presence, now: float) -> None:
         """Take a message from a station that is alive, or the notice of its death."""
         station, roster = message.sender, self.roster
-        if isinstance(message, Placement):
-            known = roster.latest[station]
-            if known is None or message.boot != roster.boots[station]:
-                self._join(known, message, now)
-            elif message.version > known.version:
-                roster.latest[station] = message
-                self._follow(known, message, now)
+        if isinstance(message, Announcement):
+            self._take_announcement(message, now)
         elif isinstance(message, Status):
             self.counters.count(message)
             self._take_status(message, now)
@@ -160,8 +163,11 @@ class Observer(ABC):
 
     # What follows matters to only one kind of run. The other leaves it as it is here.
 
-    def receive(self, message: Placement | Status) -> None:
+    def receive(self, message: Announcement | Status) -> None:
         """Take a message that has crossed the coordinator's link."""
+
+    def remember(self, retained: Placement) -> None:
+        """Take a placement that the broker has kept. It is no sign of life."""
 
     def count(self, totals: Totals, now: float) -> None:
         """Take the radio's running totals."""
@@ -184,6 +190,10 @@ class Observer(ABC):
         """Return the result with any upper bounds that it can have."""
         return result
 
+    def _uncertain(self) -> list[int]:
+        """Return the live stations whose files aren't known for sure."""
+        return []
+
     def _take_status(self, status: Status, now: float) -> None:
         """Note what a station vouches for."""
 
@@ -195,8 +205,8 @@ class Observer(ABC):
         """Take a connection's first placement. If `restarted`, it is of a new cache."""
 
     @abstractmethod
-    def _follow(self, known: Placement, placement: Placement, now: float) -> None:
-        """Take a live station's newer placement."""
+    def _take_announcement(self, message: Announcement, now: float) -> None:
+        """Take what a live station says of its files. It must `_join` on a new connection."""
 
     @abstractmethod
     def _empty(self, station: int, boot: int, was_held: bool, now: float) -> None:
@@ -206,8 +216,9 @@ class Observer(ABC):
         """Wait for the placement of a station's new connection, or of any if `boot` is 0."""
         self.roster.expect(station, boot)
 
-    def _join(self, known: Placement | None, placement: Placement, now: float) -> None:
+    def _join(self, placement: Placement, now: float) -> None:
         station = placement.sender
+        known = self.roster.latest[station]
         restarted = known is not None and known.started != placement.started
         counted = 0 if known is None or restarted else known.moves
         self._count_unobserved(placement, placement.moves - counted)
@@ -255,10 +266,11 @@ class Observer(ABC):
         self, now: float, held: Sequence[Files], reason: Reason | None, success: str, **fields: Any
     ) -> Result:
         """Return a result with these fields. Its status is `success` unless there is a reason."""
-        ids, boots = self.scenario.ids, self.roster.boots
+        ids, boots, uncertain = self.scenario.ids, self.roster.boots, self._uncertain()
+        known = (m for m, boot in enumerate(boots) if boot and m not in uncertain)
         return new_result(
             reason,
-            {ids[m]: self._labels(held[m]) for m, boot in enumerate(boots) if boot},
+            {ids[m]: self._labels(held[m]) for m in known},
             self._injected,
             status="not_converged" if reason else success,
             coverage=self.scenario.network.coverage,
@@ -267,7 +279,7 @@ class Observer(ABC):
             oscillation=self.oscillation(),
             events=self.counters.recoveries(self.origin),
             offline=self._absent(offline=True),
-            missing=self._absent(offline=False),
+            missing=self._absent(offline=False) + [ids[m] for m in uncertain],
             **self.measured(),
             **fields,
         )

@@ -7,7 +7,7 @@ waits for `receive`. The measures are kept from `witness`.
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from ..broker.messages import Placement, Status
+from ..broker.messages import Announcement, Placement, Status
 from ..topologies.scenario import Scenario
 from ..topologies.tables.findings import name_some
 from ..topologies.timeline import TimedEvent
@@ -55,8 +55,9 @@ class PopularityObserver(Observer):
         """Return one of `Proof.state`'s states."""
         return self.proof.state(station)
 
-    def receive(self, message: Placement | Status) -> None:
+    def receive(self, message: Announcement | Status) -> None:
         """Take a message that has crossed the coordinator's link."""
+        assert isinstance(message, Placement | Status)
         self.proof.receive(message)
 
     def distrust(self) -> None:
@@ -190,6 +191,16 @@ class PopularityObserver(Observer):
     def _conditions_changed(self, now: float) -> None:
         self._watch.restart()
         self.hit_tracker.begin_stretch(now)
+
+    def _take_announcement(self, message: Announcement, now: float) -> None:
+        assert isinstance(message, Placement)
+        station, roster = message.sender, self.roster
+        known = roster.latest[station]
+        if not isinstance(known, Placement) or message.boot != roster.boots[station]:
+            self._join(message, now)
+        elif message.version > known.version:
+            roster.latest[station] = message
+            self._follow(known, message, now)
 
     def _follow(self, known: Placement, placement: Placement, now: float) -> None:
         station, counters = placement.sender, self.counters

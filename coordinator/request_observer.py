@@ -1,21 +1,25 @@
 """The observer of a fleet that serves requests.
 
 Its demand keeps changing, so there is no equilibrium to prove, and none is claimed. The score is
-the radio's. Caches change too often for an event at each move, so one `served` event now and then
-gives the running totals and what every cache holds.
+the radio's. Caches change too often for an event at each move, so one event now and then gives the
+running totals and what every cache holds or, if any is large, has changed.
+
+The coordinator can't ask for changes that it has missed. Until the station's next whole placement,
+it shows the files that it knows of, and a result counts that station as missing.
 """
 
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
-from ..broker.messages import Placement, Score, Totals
-from ..game.catalogue import Files
+from ..broker.messages import Announcement, Placement, Score, Status, Totals
+from ..broker.replica import Replica
 from ..topologies.scenario import Scenario
-from .events import Completed, Listener, Served, StationTotals
+from .events import Completed, JustChanged, Listener, StationChanges
+from .net_changes import NetChanges
 from .observer import Observer
 from .reason import Reason, Why
-from .result import Result, ratios_of
+from .result import Label, Result, ratios_of
 
 RECENT_REQUESTS = 1000
 """The hit ratio and backhaul "as they go" are over about this many of the latest requests."""
@@ -30,7 +34,10 @@ class RequestObserver(Observer):
         super().__init__(scenario, origin, listeners)
         self.totals: Totals | None = None
         self.backhaul = self._hit_ratio = 0.0
-        self._held: list[Files] = [()] * len(scenario.ids)
+        self._replicas: list[Replica | None] = [None] * len(scenario.ids)
+        self._reported = [0] * len(scenario.ids)
+        """The version in each station's latest status."""
+        self._changes: NetChanges[int] = NetChanges(len(scenario.ids))
         self._moves = [0] * len(scenario.ids)
         self._recent: deque[Score] = deque()
 
@@ -55,6 +62,11 @@ class RequestObserver(Observer):
         played = self.totals.played if self.totals else 0
         return f"{played:,} of {self.scenario.demand.count:,} requests played"
 
+    def remember(self, retained: Placement) -> None:
+        """Keep a placement as the base for any changes that follow it."""
+        if not self.roster.boots[retained.sender]:
+            self._replica_for(retained).take(retained)
+
     def count(self, totals: Totals, now: float) -> None:
         """Take the radio's running totals."""
         known, recent = self.totals, self._recent
@@ -72,19 +84,7 @@ class RequestObserver(Observer):
             self._hit_ratio = (latest.hits - recent[0].hits) / requests
             self.backhaul = (latest.fetches - recent[0].fetches) / requests
         if self.listeners and latest.requests:
-            files, moves = list(map(self._labels, self._held)), self._moves.copy()
-            self._tell(
-                Served(
-                    *self._stamp(now),
-                    played=totals.played,
-                    count=totals.count or None,
-                    overall=latest,
-                    scored=totals.scored,
-                    moves=self.counters.moves,
-                    backhaul=self.backhaul,
-                    stations=StationTotals(files, moves, totals.heard, totals.hits, totals.served),
-                )
-            )
+            self._tell_totals(totals, now)
         if self.finished:
             self._tell(Completed(*self._stamp(now)))
 
@@ -98,14 +98,15 @@ class RequestObserver(Observer):
     def result(self, now: float, cut_short: Reason | None = None) -> Result:
         """Return the run so far. Only `zipf` has a popularity, and so a hit probability."""
         ids, hit, popular = self.scenario.ids, None, None
-        if self.scenario.demand.by_popularity:
+        held = [tuple(files) for files in self._held()]
+        if self.scenario.demand.by_popularity and not self._uncertain():
             game = self.scenario.game.with_catalogue(self.timeline.catalogue)
-            held = list(map(self.scenario.files.numbering.places, self._held))
-            hit, popular = game.hit_probability(held), game.hit_probability(game.popular())
+            places = list(map(self.scenario.files.numbering.places, held))
+            hit, popular = game.hit_probability(places), game.hit_probability(game.popular())
         served = self.totals.served if self.totals else [0] * len(ids)
         return self._result(
             now,
-            self._held,
+            held,
             None if self.finished else cut_short or self._missing() or self._reason(),
             "completed",
             hit_probability=hit,
@@ -113,19 +114,69 @@ class RequestObserver(Observer):
             hits_served=dict(zip(ids, served, strict=True)),
         )
 
+    def _held(self) -> list[Collection[int]]:
+        live = zip(self._replicas, self.roster.boots, strict=True)
+        return [replica.files if replica and boot else () for replica, boot in live]
+
+    def _uncertain(self) -> list[int]:
+        return [
+            station
+            for station, replica in enumerate(self._replicas)
+            if replica and self.roster.boots[station] and station in self.scenario.large_caches
+            if replica.lacks or replica.exact < self._reported[station]
+        ]
+
+    def _tell_totals(self, totals: Totals, now: float) -> None:
+        took, dropped = (list(map(self._labels, each)) for each in self._changes.pop())
+        counts = self._moves.copy(), totals.heard, totals.hits, totals.served
+        event = JustChanged(
+            *self._stamp(now),
+            played=totals.played,
+            count=totals.count or None,
+            overall=totals.overall,
+            scored=totals.scored,
+            moves=self.counters.moves,
+            backhaul=self.backhaul,
+            stations=StationChanges(took, dropped, *counts),
+        )
+        event.list_files = self._list_files
+        self._tell(event if self.scenario.large_caches and not self.finished else event.in_full())
+
+    def _list_files(self) -> list[list[Label]]:
+        return list(map(self._labels, self._held()))
+
+    def _replica_for(self, message: Announcement) -> Replica:
+        replica = self._replicas[message.sender]
+        if replica is None or replica.latest.boot != message.boot:
+            replica = self._replicas[message.sender] = Replica(message)
+        return replica
+
+    def _take_announcement(self, message: Announcement, now: float) -> None:
+        station, replica = message.sender, self._replica_for(message)
+        known, difference = replica.latest, replica.take(message)
+        if message.boot != self.roster.boots[station]:
+            self._join(replica.whole(), now)
+        elif difference is not None:
+            latest = self.roster.latest[station] = replica.latest
+            counters, moves = self.counters, latest.moves - known.moves
+            self._moves[station] += moves
+            counters.moves += moves
+            if latest.fetched:  # a large cache counts for itself, as a message may hold many moves
+                counters.fetched += latest.fetched - known.fetched
+            else:
+                counters.unobserved += moves if moves > 1 else 0
+                counters.fetched += len(difference[0])
+            if self.listeners and self.scenario.large_caches:
+                self._changes.add(station, *difference)
+
+    def _take_status(self, status: Status, now: float) -> None:
+        self._reported[status.sender] = status.version
+
     def _start(self, placement: Placement, restarted: bool, now: float) -> None:
-        self._held[placement.sender] = placement.files
+        self._changes.forget(placement.sender)
 
     def _empty(self, station: int, boot: int, was_held: bool, now: float) -> None:
-        self._held[station] = ()
-
-    def _follow(self, known: Placement, placement: Placement, now: float) -> None:
-        station, counters, moves = placement.sender, self.counters, placement.moves - known.moves
-        self._held[station] = placement.files
-        self._moves[station] += moves
-        counters.moves += moves
-        counters.unobserved += moves if moves > 1 else 0
-        counters.fetched += len(set(placement.files).difference(known.files))
+        self._changes.forget(station)
 
     def _reason(self) -> Reason:
         if self.totals is None:

@@ -1,6 +1,6 @@
 """Which stations are live, offline or missing, whatever kind of run they play."""
 
-from ..broker.messages import Placement, Presence
+from ..broker.messages import Announcement, Placement, Presence
 
 
 class Roster:
@@ -12,8 +12,8 @@ class Roster:
     def __init__(self, count: int) -> None:
         self.boots = [0] * count
         """The boot of each station's live connection, or 0."""
-        self.latest: list[Placement | None] = [None] * count
-        """Each station's newest placement, which stays when it goes offline."""
+        self.latest: list[Announcement | None] = [None] * count
+        """Each station's newest message of its files, which stays when it goes offline."""
         self.offline: set[int] = set()
         self._connecting: set[int] = set()
         self._retired: dict[int, int] = {}

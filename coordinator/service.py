@@ -14,11 +14,12 @@ from random import Random
 from structlog.typing import FilteringBoundLogger
 
 from ..broker.clocks import steady_time
-from ..broker.codec import KINDS, Codec, Rejected
+from ..broker.codec import KINDS, Codec, Rejected, kinds_in
 from ..broker.connection import BrokerOptions, Connection
 from ..broker.faults import sampler
 from ..broker.liveness import SilenceDetector
 from ..broker.messages import (
+    Announcement,
     AnyMessage,
     Control,
     InjectedEvent,
@@ -68,9 +69,9 @@ class Coordinator(Subscriber):
         self._incoming |= {
             self._topics.of(word, name): (message, station)
             for station, name in enumerate(scenario.ids)
-            for message, word in KINDS.items()
+            for message, word in kinds_in(scenario).items()
         }
-        filters = [*map(self._topics.of_all, KINDS.values()), self._topics.control]
+        filters = [*map(self._topics.of_all, kinds_in(scenario).values()), self._topics.control]
         if kind is RequestObserver:
             filters.append(self._topics.totals)
             self._incoming[self._topics.totals] = Totals, -1
@@ -147,20 +148,21 @@ class Coordinator(Subscriber):
 
     def _take(self, message: AnyMessage, retained: bool) -> None:
         station, now = message.sender, self._now()
-        if not retained and isinstance(message, Placement | Presence):
+        if not retained and isinstance(message, Announcement | Presence):
             self._peer_clocks.translate(message, now)
         if isinstance(message, Presence):
             self._take_presence(message, retained, now)
         elif retained:
             if isinstance(message, Placement):
                 self._last_sign[station] = message.sent
+                self.observer.remember(message)
         elif isinstance(message, Totals):
             self.observer.count(message, now)
-        elif isinstance(message, Placement | Status):
+        elif isinstance(message, Announcement | Status):
             self._silence.hear(station)
             self._unheard.pop((station, KINDS[type(message)]), None)
             self._speaking.add((station, KINDS[type(message)]))
-            learnt = isinstance(message, Placement) and self._note_life(message)
+            learnt = isinstance(message, Announcement) and self._note_life(message)
             self.observer.witness(message, now)
             if learnt:
                 self._feed.play_injected()
@@ -188,7 +190,7 @@ class Coordinator(Subscriber):
         else:
             self._unplaced_wills[station] = presence
 
-    def _note_life(self, placement: Placement) -> bool:
+    def _note_life(self, placement: Announcement) -> bool:
         """Say whether the station shows the run to have begun earlier than was known."""
         self._unplaced_wills.pop(placement.sender, None)
         if placement.started > self._last_goodbye:
@@ -198,7 +200,7 @@ class Coordinator(Subscriber):
             self.observer.origin = self._feed.origin
         return earlier
 
-    def _pass_on(self, message: Placement | Status) -> None:
+    def _pass_on(self, message: Announcement | Status) -> None:
         delay = self._delay()
         if not delay:
             self.observer.receive(message)
@@ -208,7 +210,7 @@ class Coordinator(Subscriber):
         else:
             raise Rejected("too many are held back by the delay")
 
-    def _release(self, message: Placement | Status) -> None:
+    def _release(self, message: Announcement | Status) -> None:
         self._held_back -= 1
         self.observer.receive(message)
         self._judge()

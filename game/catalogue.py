@@ -1,8 +1,9 @@
 """The files: how often each is requested, and how much room it takes."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,23 @@ from .numbering import PLAIN, Numbering
 
 Files = tuple[int, ...]
 """What one cache holds: file numbers, in rising order."""
+
+
+class Change(NamedTuple):
+    """The files that a cache takes, and those that it drops."""
+
+    took: Collection[int] = ()
+    dropped: Collection[int] = ()
+
+    @classmethod
+    def between(cls, old: Iterable[int], new: Iterable[int]) -> "Change":
+        """Return the change that leads from one placement to another."""
+        before, after = set(old), set(new)
+        return cls(sorted(after - before), sorted(before - after))
+
+    def applied_to(self, files: Iterable[int]) -> Files:
+        """Return the placement that this change makes of another."""
+        return tuple(sorted({*files, *self.took}.difference(self.dropped)))
 
 
 @dataclass(frozen=True, eq=False)

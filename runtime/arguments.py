@@ -86,7 +86,7 @@ def outputs(
     if on_event is not None and not callable(on_event):
         raise _wrong("on_event", on_event, "a function that takes one event")
     listeners: list[Listener] = (
-        [lambda event: on_event(event.as_dict())] if on_event is not None else []
+        [lambda event: on_event(event.in_full().as_dict())] if on_event is not None else []
     )
     options = LogOptions("stdout" if flag("log", log) else None, show_stations=command == "run")
     return Outputs(

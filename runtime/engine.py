@@ -18,7 +18,7 @@ from ..agents.station import Station
 from ..broker.codec import Codec
 from ..broker.faults import Links, sampler
 from ..broker.injection import Injection
-from ..broker.messages import Control, Message, Placement, Presence, Status, Token, boot_at
+from ..broker.messages import Announcement, Control, Message, Presence, Status, Token, boot_at
 from ..coordinator.events import Listener
 from ..coordinator.observer import MANY_STATIONS, Observer
 from ..coordinator.popularity_observer import PopularityObserver
@@ -225,7 +225,7 @@ class Engine:
             station.repeat(self.now)
             self._send(station)
 
-    def _deliver(self, number: int, message: Placement) -> None:
+    def _deliver(self, number: int, message: Announcement) -> None:
         station = self.stations[number]
         if station is not None:
             station.receive(message, self.now)
@@ -249,7 +249,7 @@ class Engine:
         if station.outbox:
             self._send(station)
 
-    def _report(self, _: int, message: Placement | Status) -> None:
+    def _report(self, _: int, message: Announcement | Status) -> None:
         self.observer.receive(message)
         self._judged = self.observer.judge(self.now)
 
@@ -285,10 +285,10 @@ class Engine:
             self.observer.receive(message)
         else:
             self._schedule(now + self._reporting_delay(), self._report, 0, message)
-        if isinstance(message, Placement):
+        if isinstance(message, Announcement):
             self._spread(message)
 
-    def _spread(self, message: Placement) -> None:
+    def _spread(self, message: Announcement) -> None:
         """Send a placement on its way to each neighbour."""
         message.size = 0 if message.repeat else len(self._encode(message))
         sender, links, deliver = message.sender, self._links, self._deliver
@@ -336,12 +336,12 @@ class Engine:
                 if self.stations[neighbour] is None:
                     self._notify(number, self._wills[neighbour])
 
-    def _retire(self, number: int) -> Placement:
+    def _retire(self, number: int) -> Announcement:
         station, self.stations[number] = self.stations[number], None
         assert station is not None
         self.observer.counters.count(station.status(vouch=False))
         self._last_number[number] = station.last_number
-        return station.view.own
+        return station.view.head
 
     def _fail(self, number: int) -> None:
         own = self._retire(number)
@@ -357,7 +357,7 @@ class Engine:
         if station is None:
             self._notify(receiver, self._wills[sender])
             return
-        retained = replace(station.view.own, repeat=True)
+        retained = replace(station.retained, repeat=True)
         for time, _ in self._links.arrivals(sender, (receiver,), self.now):
             self._schedule(time, self._deliver, receiver, retained)
 

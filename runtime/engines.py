@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from ..agents.serving_station import ServingStation
 from ..agents.trace import Trace, Traced
 from ..agents.users.radio import Radio
-from ..broker.messages import Message, Placement, Presence, Token
+from ..broker.messages import Announcement, Message, Presence, Token
 from ..coordinator.events import Listener
 from ..coordinator.reason import Reason
 from ..coordinator.request_observer import RequestObserver
@@ -43,7 +43,7 @@ class ServingEngine(Engine):
         self._count_requests()
         return super().result(cut_short)
 
-    def _spread(self, message: Placement) -> None:
+    def _spread(self, message: Announcement) -> None:
         self.radio.place(message)
         station = self.stations[message.sender]
         if station is None or station.listens:
@@ -92,12 +92,12 @@ class TracedEngine(Engine):
         )
 
     def _publish(self, message: Message) -> None:
-        if isinstance(message, Placement | Token):
+        if isinstance(message, Announcement | Token):
             self._sending: Traced = message
             self._trace.sent(message, self.now)
         super()._publish(message)
 
-    def _deliver(self, number: int, message: Placement) -> None:
+    def _deliver(self, number: int, message: Announcement) -> None:
         self._note_arrival(number, message)
         super()._deliver(number, message)
 
@@ -107,7 +107,7 @@ class TracedEngine(Engine):
 
     def _replay_retained(self, sender: int, receiver: int) -> None:
         if (station := self.stations[sender]) is not None:
-            self._sending = station.view.own
+            self._sending = station.retained
         super()._replay_retained(sender, receiver)
 
     def _note_arrival(self, number: int, message: Traced) -> None:

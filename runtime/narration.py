@@ -47,7 +47,7 @@ class Narrator:
         t, hit, log = event.t, event.hit, self._log
         figure = {"hit_probability": hit} if self._tells_hits else {}
         match event:
-            case events.Served() if t - self._reported_at >= self._pause:
+            case events.Counted() if t - self._reported_at >= self._pause:
                 self._reported_at = t
                 log.info(
                     "hit ratio", t=t, value=hit, backhaul=event.backhaul, requests=event.played

@@ -25,6 +25,7 @@ _EARTH_RADIUS_KM = 6371.0
 _REPEATS_A_SECOND = 500
 _REQUESTS_BETWEEN_REPEATS = 100
 _LARGEST_CAPACITY = 100_000
+_MOST_FILES_OF_A_SMALL_CACHE = 64
 
 
 class Algorithms(Protocol):
@@ -166,6 +167,16 @@ class Scenario:
     def files(self) -> Catalogue:
         """The files as the stations know them. With requests: shuffled, and of no popularity."""
         return self.demand.files
+
+    @cached_property
+    def large_caches(self) -> frozenset[int]:
+        """The stations that serve requests with so many files that they announce only changes."""
+        slots, capacities = self.files.slots, self.game.capacities if self.has_requests else ()
+        return frozenset(
+            station
+            for station, capacity in enumerate(capacities)
+            if slots(capacity) > _MOST_FILES_OF_A_SMALL_CACHE
+        )
 
     def new_stream(self, endless: bool = False) -> RequestStream:
         """Return the requests of one run. Generated ones can be `endless`."""

@@ -46,7 +46,7 @@ class Lock(Guard):
         if UNHEARD in self.view.seen:
             return False
         missing = self._missing()
-        worth = rankable(gain / max(1, len(self.view.heard)))
+        worth = rankable(gain / max(1, len(self.view.seen)))
         if not self.waiting:
             self.waiting, self._priority = True, worth
         elif worth < _DEMOTION * self._priority and len(missing) > 1:
@@ -84,16 +84,16 @@ class Lock(Guard):
         return [slot for slot, _ in self._missing()]
 
     def _missing(self) -> list[tuple[int, _Pair]]:
-        slots = range(len(self.view.heard))
+        slots = range(len(self.view.seen))
         return [(slot, pair) for slot in slots if (pair := self._pair(slot)) and not pair.held]
 
     def _yield_those_due(self, now: float) -> None:
-        for slot in range(len(self.view.heard)):
+        for slot in range(len(self.view.seen)):
             if pair := self._pair(slot):
                 self._yield_if_due(slot, pair, now)
 
     def _pair(self, slot: int) -> _Pair | None:
-        theirs, ours = self.view.heard[slot], self.view.own
+        theirs, ours = self.view.latest[slot], self.view.head
         if theirs is None:
             return None
         pair = self._pairs.get(slot)

@@ -11,7 +11,7 @@ from functools import wraps
 from typing import Any, TypeVar, cast
 
 from ...broker.messages import Status
-from ...game.catalogue import Files
+from ...game.catalogue import Change, Files
 from ...game.errors import InputError
 from ...game.response import Responder
 from ...game.sizes import fits
@@ -19,7 +19,9 @@ from ..guards.base import Guard
 from ..log import StationLog
 from ..rules.base import Rule, Step
 from ..serving_station import ServingStation
+from ..serving_view import ServingView
 from ..station import Station
+from ..view import View
 from .mistakes import MistakeInCode, describe_error, followed, quote_return
 
 _QUIET_WAKES, _QUIET_WAKES_BY_CHANCE = 25, 150
@@ -111,7 +113,7 @@ class CheckedStation(Station):
         return replace(status, settled=status.settled and resting, resting=resting)
 
     def _situation(self) -> object:
-        return self.view.own.version, tuple(self.view.seen), self._era
+        return self.view.head.version, tuple(self.view.seen), self._era
 
 
 class CheckedServingStation(ServingStation, CheckedStation):
@@ -136,33 +138,61 @@ def _checking(hook: str, method: Callable[..., Any], responder: Responder) -> Ca
 def _tidied(hook: str, answer: Any, responder: Responder, arguments: tuple[Any, ...]) -> Any:
     if answer is None and hook in ("wake", "react", "hear"):
         return None
+    if isinstance(answer, Change) and hook in ("wake", "react", "hear"):
+        return _change(answer, responder, arguments[0])
     if hook == "hear":
         return _files(answer, responder)
     if hook == "anneal":
         noted = isinstance(answer, tuple) and len(answer) == 2 and isinstance(answer[1], bytes)
         files, note = answer if noted else (answer, b"")
         return _files(files, responder), note
-    played = 0 if hook == "start" else arguments[0].own.round
+    played = 0 if hook == "start" else arguments[0].head.round
     step = answer if isinstance(answer, Step) else Step(answer, played)
     if not isinstance(step.note, bytes) or not isinstance(step.round, int):
         raise _BadPlacement("returned a Step whose round is no int, or whose note is not bytes.")
     return Step(_files(step.files, responder), max(step.round, played), step.note)
 
 
+def _change(answer: Change, responder: Responder, view: View) -> Change:
+    """Check only the files that change, so that a large cache costs no more than a small one."""
+    held = view.held if isinstance(view, ServingView) else view.own.files
+    took, dropped = (_numbers(files, responder) for files in answer)
+    if strange := [file for file in dropped if file not in held]:
+        raise _BadPlacement(f"drops file {strange[0]}, which the station doesn't hold.")
+    if twice := [file for file in took if file in held]:
+        raise _BadPlacement(f"takes file {twice[0]}, which the station holds already.")
+    change = Change(took, dropped)
+    if isinstance(view, ServingView):
+        units = view.responder.units
+        if sum(map(units, took)) <= view.room + sum(map(units, dropped)):
+            return change
+    _files(change.applied_to(held), responder)
+    return change
+
+
 def _files(answer: Iterable[Any], responder: Responder) -> Files:
-    catalogue, capacity = responder.catalogue, responder.capacity
-    try:
-        files = tuple(sorted({operator.index(file) for file in answer}))
-    except TypeError:
-        raise _BadPlacement(f"must return file numbers, and not {answer!r:.80}.") from None
-    for file in files[:1] + files[-1:]:
-        if not 0 <= file < len(catalogue):
-            raise _BadPlacement(
-                f"returned file {file}, but files are numbered from 0 to {len(catalogue) - 1:,}."
-            )
+    files, catalogue, capacity = (
+        _numbers(answer, responder),
+        responder.catalogue,
+        responder.capacity,
+    )
     if not fits(catalogue, files, capacity):
         raise _BadPlacement(
             f"overfills the cache: its {len(files):,} files take {catalogue.room(files):,g} units, "
             f"and the capacity is {capacity:,}."
         )
+    return files
+
+
+def _numbers(answer: Iterable[Any], responder: Responder) -> Files:
+    count = len(responder.catalogue)
+    try:
+        files = tuple(sorted({operator.index(file) for file in answer}))
+    except TypeError:
+        raise _BadPlacement(f"must return file numbers, and not {answer!r:.80}.") from None
+    for file in files[:1] + files[-1:]:
+        if not 0 <= file < count:
+            raise _BadPlacement(
+                f"returned file {file}, but files are numbered from 0 to {count - 1:,}."
+            )
     return files

@@ -8,50 +8,45 @@ import math
 from collections import OrderedDict
 from typing import ClassVar
 
-from ...game.catalogue import Files
+from ...game.catalogue import Change, Files
 from ...game.response import Responder
-from ...game.sizes import SizeUnits
+from ..serving_view import ServingView
 from ..view import View
 from .base import Request, Rule, Step
 
 
 class _Evicting(Rule):
-    """A queue of files with the units that each takes. The first is the next to go."""
+    """A queue of the files held. The first is the next to go."""
 
     wakes = learns = listens = False
 
     def start(self, responder: Responder) -> Step:
-        self._sizes, self._size_units = responder.catalogue.sizes, SizeUnits(responder.capacity)
-        self._limit = responder.capacity if self._sizes is None else self._size_units.limit
-        self._room = self._limit
-        self._queue: OrderedDict[int, int] = OrderedDict()
+        self._queue: OrderedDict[int, None] = OrderedDict()
+        self._begun = False
         return Step(())
 
-    def hear(self, view: View, request: Request) -> Files | None:
+    def hear(self, view: ServingView, request: Request) -> Change | None:
         file = request.file
-        if self._room == self._limit:  # any files are those of a first placement that the user gave
-            self._queue.update((each, self._units(each)) for each in view.own.files)
-            self._room -= sum(self._queue.values())
-        if file in self._queue:
+        if not self._begun:  # any files are those of a first placement that the user gave
+            self._queue.update(dict.fromkeys(view.held))
+            self._begun = True
+        if file in view.held:
             if self._refreshes(request):
                 self._refresh(file)
             return None
         if request.hit or not self._admits(request):
             return None
-        units = self._units(file)
-        if units > self._limit:
+        units, room, dropped = view.responder.units(file), view.room, []
+        if units > view.responder.limit:
             return None
-        self._room -= units
-        while self._room < 0:
-            self._room += self._evict()
-        self._queue[file] = units
-        return self._held()
+        while room < units:
+            dropped.append(self._evict())
+            room += view.held[dropped[-1]]
+        self._queue[file] = None
+        return Change((file,), dropped)
 
     def explain(self, view: View, took: Files, dropped: Files) -> str:
         return "it missed" + ("; what made room had gone longest unused" if dropped else "")
-
-    def _units(self, file: int) -> int:
-        return 1 if self._sizes is None else self._size_units.units(self._sizes.item(file))
 
     def _refreshes(self, request: Request) -> bool:
         return request.sole
@@ -63,10 +58,7 @@ class _Evicting(Rule):
         self._queue.move_to_end(file)
 
     def _evict(self) -> int:
-        return self._queue.popitem(last=False)[1]
-
-    def _held(self) -> Files:
-        return tuple(sorted(self._queue))
+        return self._queue.popitem(last=False)[0]
 
 
 class MultiLruOne(_Evicting):
@@ -111,13 +103,13 @@ class LazyTwoLru(_Evicting):
         self._most_names = self.parameters["c"] * responder.catalogue.slots(responder.capacity)
         return super().start(responder)
 
-    def hear(self, view: View, request: Request) -> Files | None:
-        files, names = super().hear(view, request), self._names
+    def hear(self, view: ServingView, request: Request) -> Change | None:
+        change, names = super().hear(view, request), self._names
         names[request.file] = None
         names.move_to_end(request.file)
         if len(names) > self._most_names:
             names.popitem(last=False)
-        return files
+        return change
 
     def _admits(self, request: Request) -> bool:
         return request.serving and request.file in self._names
@@ -130,34 +122,24 @@ class LazySieve(_Evicting):
     """
 
     def start(self, responder: Responder) -> Step:
-        self._passed: OrderedDict[int, int] = OrderedDict()
+        self._passed: OrderedDict[int, None] = OrderedDict()
         self._visited: set[int] = set()
         return super().start(responder)
-
-    def hear(self, view: View, request: Request) -> Files | None:
-        if request.file not in self._passed:
-            return super().hear(view, request)
-        if request.sole:
-            self._refresh(request.file)
-        return None
 
     def _refresh(self, file: int) -> None:
         self._visited.add(file)
 
     def _evict(self) -> int:
         while True:
-            file, units = self._queue.popitem(last=False)
+            file = super()._evict()
             spared = file in self._visited
             if spared:
                 self._visited.remove(file)
-                self._passed[file] = units
+                self._passed[file] = None
             if not self._queue:
                 self._queue, self._passed = self._passed, self._queue
             if not spared:
-                return units
-
-    def _held(self) -> Files:
-        return tuple(sorted((*self._queue, *self._passed)))
+                return file
 
 
 RIVAL_RULES: dict[str, type[Rule]] = {

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 from random import Random
 from typing import Any, ClassVar, NamedTuple
 
-from ...game.catalogue import Files
+from ...game.catalogue import Change, Files
 from ...game.response import Responder
 from ...topologies.settings.annealing import AnnealingSettings
+from ..serving_view import ServingView
 from ..view import View
 
 
@@ -73,16 +74,16 @@ class Rule:
         """Return the placement of a station that has heard nothing."""
         return Step(responder.first())
 
-    def wake(self, view: View) -> Step | None:
+    def wake(self, view: View) -> Step | Change | None:
         """Return the step to take at a wake-up, while leading."""
         return None
 
-    def react(self, view: View) -> Step | None:
+    def react(self, view: View) -> Step | Change | None:
         """Return the step to take at once on news from a neighbour, while leading."""
         return None
 
-    def hear(self, view: View, request: Request) -> Files | None:
-        """Return the files to hold at once after a request, or None to change nothing."""
+    def hear(self, view: ServingView, request: Request) -> Files | Change | None:
+        """Return the change to make at once after a request, or all the files to hold, or None."""
         return None
 
     def explain(self, view: View, took: Files, dropped: Files) -> str:

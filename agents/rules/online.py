@@ -8,10 +8,10 @@ a shortlist of the weakest that it has found, and some of the others in turn.
 from collections import OrderedDict
 from itertools import islice
 
-from ...game.catalogue import Files
+from ...game.catalogue import Change
 from ...game.response import Responder
 from ..learning.responder import LearningResponder
-from ..view import View
+from ..serving_view import ServingView
 from .base import Request, Rule, Step
 
 _HORIZON = 0.15
@@ -29,55 +29,42 @@ class Online(Rule):
     def start(self, responder: Responder) -> Step:
         assert isinstance(responder, LearningResponder)
         responder.estimate.look_ahead(_HORIZON)
-        self._room = responder.limit
-        self._units: dict[int, int] = {}
-        """The room that each held file takes. Each is either on the shortlist, or waiting."""
         self._shortlist: list[int] = []
+        """Each held file is either on the shortlist, or waiting."""
         self._waiting: OrderedDict[int, None] = OrderedDict()
         self._bar = 0.0
         return Step(())
 
-    def hear(self, view: View, request: Request) -> Files | None:
+    def hear(self, view: ServingView, request: Request) -> Change | None:
         file = request.file
-        if not self._units and view.own.files:
-            self._adopt(view)
-        if request.hit or not request.serving or file in self._units:
+        if request.hit or not request.serving or file in view.held:
             return None
-        responder = view.responder
-        assert isinstance(responder, LearningResponder)
-        units = responder.units(file)
-        if units > responder.limit:
+        if not (self._shortlist or self._waiting):  # any files are a first placement's
+            self._waiting = OrderedDict.fromkeys(view.held)
+        units = view.responder.units(file)
+        if units > view.responder.limit:
             return None
-        if units > self._room and not self._make_room(responder, file, units):
+        dropped = self._make_room(view, file, units) if units > view.room else []
+        if dropped is None:
             return None
-        self._room -= units
-        self._units[file] = units
         # Newcomers are the likeliest to fade, so they are watched first.
         self._shortlist.append(file)
         if len(self._shortlist) > 2 * _SHORTLIST:
             self._waiting[self._shortlist.pop(0)] = None
-        return tuple(sorted(self._units))
+        return Change((file,), dropped)
 
-    def _adopt(self, view: View) -> None:
-        """Take stock of a first placement that the user gave."""
-        responder = view.responder
-        assert isinstance(responder, LearningResponder)
-        self._units = {file: responder.units(file) for file in view.own.files}
-        self._waiting = OrderedDict.fromkeys(self._units)
-        self._room -= sum(self._units.values())
-
-    def _make_room(self, responder: LearningResponder, file: int, units: int) -> bool:
-        """Drop the files of least value for their size, if `file` is worth more than they are."""
-        held, value, waiting = self._units, responder.value, self._waiting
+    def _make_room(self, view: ServingView, file: int, units: int) -> list[int] | None:
+        """Return the files of least value for their size, if `file` is worth more than they are."""
+        held, value, waiting = view.held, view.responder.value, self._waiting
         gain = value(file)
         if gain < self._bar * units:
             self._bar *= _FADING
-            return False
+            return None
         files = self._shortlist + list(islice(waiting, _IN_TURN))
         for each in files[len(self._shortlist) :]:
             del waiting[each]
         # A large file may need more room than those take together.
-        needed = units - self._room
+        needed = units - view.room
         short = needed - sum(map(held.__getitem__, files))
         while short > 0:
             files.append(waiting.popitem(last=False)[0])
@@ -93,14 +80,13 @@ class Online(Rule):
             gain -= density[weakest] * min(needed, held[weakest])
             needed -= held[weakest]
             dropped += 1
-        worthwhile = gain > responder.epsilon
-        if worthwhile:
-            self._room += sum(map(held.pop, files[:dropped]))
+        leaving = files[:dropped] if gain > view.responder.epsilon else None
+        if leaving:
             del files[:dropped]
         self._shortlist = files[:_SHORTLIST]
         for each in files[_SHORTLIST:]:
             waiting[each] = None
-        return worthwhile
+        return leaving
 
 
 RULE = Online

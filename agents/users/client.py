@@ -4,7 +4,8 @@ It follows the stations' placements, sends each station the requests that it hea
 running totals retained. They are for the coordinator, and for its own successor after a restart.
 
 Stations that fell behind would be scored on requests that they had not yet heard, and the hit ratio
-would measure the machine. So batches are small, and the stream waits while there is a backlog.
+would measure the machine. So batches are small, and the stream waits while there is a backlog, or
+while a live station's changes have a hole.
 
 Timed events count from the run's start. A stream that began later, or has paused, runs faster until
 the next event, so that the event meets the same request as in a simulation.
@@ -18,10 +19,11 @@ from collections.abc import Callable, Sequence
 from structlog.typing import FilteringBoundLogger
 
 from ...broker.clocks import steady_time
-from ...broker.codec import Codec
+from ...broker.codec import Codec, kinds_in
 from ...broker.connection import BrokerOptions, Connection, Packet
 from ...broker.liveness import SilenceDetector
 from ...broker.messages import (
+    Announcement,
     AnyMessage,
     Control,
     InjectedEvent,
@@ -29,6 +31,7 @@ from ...broker.messages import (
     Placement,
     Presence,
     Requests,
+    Status,
     Totals,
 )
 from ...broker.subscriber import Subscriber
@@ -41,6 +44,10 @@ _BATCH_SECONDS = 0.02
 _LARGEST_BATCH = 4
 _MOST_UNANSWERED = 20
 _PAUSE_FOR_EACH_UNANSWERED = 0.002
+_SLOTS_OF_A_SMALL_BATCH, _LARGEST_SCALE = 100, 10
+"""Those three are for small caches. A request matters less to a large one, which takes more."""
+_SECONDS_BETWEEN_CALLS = 1.0
+_LAST_CALL_SECONDS = 3.0
 _REPORT_SECONDS = 0.5
 _SHORTEST_WAIT = 10.0
 """For more stations to appear, before playing without some."""
@@ -68,16 +75,13 @@ class Users(Subscriber):
         self._scenario, self._tidy, self._on_origin = scenario, tidy, on_origin
         topics = self._topics
         self._incoming[topics.totals] = Totals, -1
+        kinds = {kind: word for kind, word in kinds_in(scenario).items() if kind is not Status}
         for station, name in enumerate(scenario.ids):
-            self._incoming[topics.of("placement", name)] = Placement, station
-            self._incoming[topics.of("presence", name)] = Presence, station
+            self._incoming |= {
+                topics.of(word, name): (kind, station) for kind, word in kinds.items()
+            }
         self._outgoing = [topics.of("requests", name) for name in scenario.ids]
-        filters = [
-            topics.of_all("placement"),
-            topics.of_all("presence"),
-            topics.control,
-            topics.totals,
-        ]
+        filters = [*map(topics.of_all, kinds.values()), topics.control, topics.totals]
         client_id = f"cachefleet-users/{topics.root}"
         self._connection = Connection(broker_options, client_id, filters, self, log)
         if broker_options.polite:
@@ -88,8 +92,12 @@ class Users(Subscriber):
         self._last_event_at = 0.0
         self._appeared_at = math.inf
         self._unanswered = 0
-        self._to_call: set[int] = set()
-        """Stations whose placement was retained, so they spoke before we listened."""
+        self._calls: dict[int, float] = {}
+        """The stations whose whole placement is needed, and when each was last asked for it."""
+        self._followed: set[int] = set()
+        """The stations whose changes have been seen to arrive."""
+        smallest = scenario.files.slots(min(filter(None, scenario.game.capacities), default=0))
+        self._scale = min(max(smallest / _SLOTS_OF_A_SMALL_BATCH, 1), _LARGEST_SCALE)
 
     def begin(self, origin: float) -> None:
         """Let it play from `origin` on, as soon as it has heard the stations."""
@@ -113,6 +121,7 @@ class Users(Subscriber):
     def disconnected(self) -> None:
         """Pause, and forget the placements, since anything may happen unseen."""
         self._online, self._appeared_at = False, math.inf
+        self._followed.clear()
         for station in range(len(self._outgoing)):
             self.radio.lose(station)
 
@@ -140,19 +149,44 @@ class Users(Subscriber):
                 self._silence.expect_every(station, message.heartbeat)
             else:
                 self.radio.lose(station, message.boot)
-        elif isinstance(message, Placement) and retained:
-            self._to_call.add(station)
-        elif isinstance(message, Placement):
+                if self.radio.held[station] is None:
+                    self._calls.pop(station, None)
+        elif isinstance(message, Placement) and retained:  # it spoke before we listened
             if self.radio.held[station] is None:
-                self._appeared_at = steady_time()
-            if message.after_request and not message.repeat:
-                self._unanswered = max(self._unanswered, self.radio.played - message.after_request)
-            self._silence.hear(station)
-            self._peer_clocks.translate(message, steady_time())
-            if self._feed.alive_since(message.origin or message.started):
-                self._on_origin(self._feed.origin)
-                self._feed.play_injected()
-            self.radio.place(message)
+                self._calls.setdefault(station, -math.inf)
+        elif isinstance(message, Announcement):
+            self._follow(message)
+
+    def _follow(self, message: Announcement) -> None:
+        station, radio, now = message.sender, self.radio, steady_time()
+        if message.after_request and not message.repeat:
+            self._unanswered = max(self._unanswered, radio.played - message.after_request)
+        self._silence.hear(station)
+        self._peer_clocks.translate(message, now)
+        if self._feed.alive_since(message.origin or message.started):
+            self._on_origin(self._feed.origin)
+            self._feed.play_injected()
+        if isinstance(message, Placement):
+            self._calls.pop(station, None)
+            if radio.held[station] is None:
+                self._appeared_at = now
+            radio.place(message)
+        else:
+            self._followed.add(station)
+            if not radio.follow(message):
+                self._calls.setdefault(station, -math.inf)
+
+    def _call(self) -> bool:
+        """Ask for the placements that are needed, and say whether a live station still owes one.
+
+        A station answers an empty batch with its placement, long before its next heartbeat.
+        """
+        now = steady_time()
+        for station, called_at in self._calls.items():
+            if self._online and now - called_at >= _SECONDS_BETWEEN_CALLS:
+                self._calls[station] = now
+                self._send(station, ())
+        return any(self.radio.held[station] is not None for station in self._calls)
 
     async def _play(self) -> None:
         await self._begun.wait()
@@ -169,8 +203,10 @@ class Users(Subscriber):
                     zero -= self._gain(zero - self._feed.origin, now - before, to_event)
                 if radio.due < self._last_event_at - _MOST_LAG:
                     self._tell_of_lateness()
-                if not self._connection.backlog:
+                if not (self._call() or self._connection.backlog or radio.due == math.inf):
                     self._send_batch(now - zero)
+                    if radio.due == math.inf:
+                        await self._call_at_the_end()
                 if radio.due < now - zero - _MOST_LAG:
                     zero = now - radio.due
                     self._tell_of_lag()
@@ -179,10 +215,11 @@ class Users(Subscriber):
                     self._connection.publish(self._report())
                     for station in self._silence.tick(_REPORT_SECONDS):
                         radio.lose(station)
+                        self._calls.pop(station, None)
                 behind = radio.due <= steady_time() - zero < math.inf
                 pause = _BATCH_SECONDS / 10 if behind else _BATCH_SECONDS
-                if self._unanswered > _MOST_UNANSWERED:
-                    pause = min(_PAUSE_FOR_EACH_UNANSWERED * self._unanswered, _MOST_LAG)
+                if (unanswered := self._unanswered / self._scale) > _MOST_UNANSWERED:
+                    pause = min(_PAUSE_FOR_EACH_UNANSWERED * unanswered, _MOST_LAG)
                 self._unanswered = 0
                 await asyncio.sleep(pause)
 
@@ -195,13 +232,18 @@ class Users(Subscriber):
             absent = {station for station, files in enumerate(self.radio.held) if files is None}
             if self._online and (absent <= down or steady_time() >= self._appeared_at + patience):
                 break
-            # A station answers an empty batch with its placement, long before its next heartbeat.
-            while self._online and self._to_call:
-                if (station := self._to_call.pop()) in absent:
-                    self._send(station, ())
+            self._call()
             await asyncio.sleep(0.05)
         for station in down:  # the notice of its failure may still be on its way
             self.radio.lose(station)
+
+    async def _call_at_the_end(self) -> None:
+        """Have the last placements told in full, for listeners that can't follow or ask."""
+        live = (m for m in self._scenario.large_caches if self.radio.held[m] is not None)
+        self._calls |= dict.fromkeys(live, -math.inf)
+        deadline = steady_time() + _LAST_CALL_SECONDS
+        while self._call() and steady_time() < deadline:
+            await asyncio.sleep(_BATCH_SECONDS)
 
     @staticmethod
     def _gain(late: float, passed: float, to_event: float) -> float:
@@ -220,7 +262,7 @@ class Users(Subscriber):
 
     def _send_batch(self, until: float) -> None:
         batches: dict[int, list[tuple[int, Outcome, bool]]] = defaultdict(list)
-        for _ in range(_LARGEST_BATCH):
+        for _ in range(round(_LARGEST_BATCH * self._scale)):
             if not self.radio.due <= until or self.radio.due == math.inf:
                 break
             for station, (file, hit, sole, serving) in self.radio.play():
@@ -231,7 +273,10 @@ class Users(Subscriber):
             self._send(station, batch)
 
     def _send(self, station: int, batch: Sequence[tuple[int, Outcome, bool]]) -> None:
-        payload = self._codec.encode(Requests(requests=tuple(batch), played=self.radio.played))
+        played, followed = self.radio.played, station in self._followed
+        payload = self._codec.encode(
+            Requests(requests=tuple(batch), played=played, follows_changes=followed)
+        )
         self._connection.publish(Packet(self._outgoing[station], payload, retain=False))
 
     def _tell_of_lag(self) -> None:

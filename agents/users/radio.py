@@ -7,7 +7,8 @@ believe, and keeps the score. Link faults don't touch it.
 import math
 from dataclasses import replace
 
-from ...broker.messages import Placement, Score, Totals
+from ...broker.messages import Announcement, Score, Totals
+from ...broker.replica import Replica
 from ...topologies.demand.stream import RequestStream
 from ..rules.base import Request
 
@@ -19,9 +20,9 @@ class Radio:
         self.stream = stream
         self.played = self._uncovered = 0
         self.started = 0.0
-        self.held: list[frozenset[int] | None] = [None] * stations
+        self.held: list[set[int] | None] = [None] * stations
         """None for a station that is not live."""
-        self._latest: list[Placement | None] = [None] * stations
+        self._replicas: list[Replica | None] = [None] * stations
         self._overall, self._at_warm_up = Score(), Score()
         self._weighs = True
         self._heard, self._hits, self._served = ([0] * stations for _ in range(3))
@@ -31,21 +32,35 @@ class Radio:
         """When the next request comes, in the stream's own time; infinite once it has ended."""
         return math.inf if self.played == self.stream.count else self.stream.time_of(self.played)
 
-    def place(self, placement: Placement) -> None:
-        """Note what a live station holds."""
-        station, known = placement.sender, self._latest[placement.sender]
-        if known is not None and known.boot == placement.boot and placement.version < known.version:
-            return
-        if known is not None and known.started == placement.started:
-            self._overall.fetches += placement.prefetched - known.prefetched
+    def place(self, message: Announcement) -> None:
+        """Note what a live station holds. Its first message on a connection must be whole."""
+        station, replica = message.sender, self._replicas[message.sender]
+        known = replica.latest if replica else None
+        if replica is None or replica.latest.boot != message.boot:
+            replica = self._replicas[station] = Replica(message)
+        replica.take(message)
+        if known is not None and known.started == message.started:
+            self._overall.fetches += replica.latest.prefetched - known.prefetched
         elif known is not None:  # a cache that starts again fetches all that it holds
-            self._overall.fetches += len(placement.files)
-        self._latest[station], self.held[station] = placement, frozenset(placement.files)
+            self._overall.fetches += len(replica.files)
+        self.held[station] = replica.files
+
+    def follow(self, changes: Announcement) -> bool:
+        """Note a station's changes, and say whether all its files are known."""
+        replica = self._replicas[changes.sender]
+        if (
+            replica is None
+            or self.held[changes.sender] is None
+            or replica.latest.boot != changes.boot
+        ):
+            return False
+        self.place(changes)
+        return not replica.lacks
 
     def lose(self, station: int, boot: float = math.inf) -> None:
         """Note that a station's connection has ended."""
-        known = self._latest[station]
-        if known is None or known.boot <= boot:
+        replica = self._replicas[station]
+        if replica is None or replica.latest.boot <= boot:
             self.held[station] = None
 
     def play(self) -> list[tuple[int, Request]]:

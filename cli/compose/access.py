@@ -13,6 +13,7 @@ from .file import BROKER_STORE, AgentService
 
 # Any run id: logins keep stations apart, not runs.
 _ROOT = "cachefleet/+/"
+_NEWS = ("placement/+", "changes/+", "presence/+", "control")
 # Mosquitto's own default. More would slow every login, and random passwords need no stretching.
 _HASH_ROUNDS = 101
 _PERSISTENCE = f"""\
@@ -28,7 +29,7 @@ def secret_files(agents: Sequence[AgentService]) -> dict[str, str]:
     rights = {
         "coordinator": [f"read {_ROOT}{kind}/+" for kind in KINDS.values()]
         + [f"read {_ROOT}control", f"read {_ROOT}totals"],
-        "users": [f"read {_ROOT}{topic}" for topic in ("placement/+", "presence/+", "control")]
+        "users": [f"read {_ROOT}{topic}" for topic in _NEWS]
         + [f"write {_ROOT}requests/+", f"readwrite {_ROOT}totals"],
         "inject": [f"read {_ROOT}presence/+", f"read {_ROOT}status/+", f"readwrite {_ROOT}control"],
         **{agent.name: list(_agent_rights(agent)) for agent in agents},
@@ -68,7 +69,7 @@ def guarded_conf(conf: str, agents: Sequence[AgentService]) -> str:
 def _agent_rights(agent: AgentService) -> Iterator[str]:
     """Yield `topic` rules. Mosquitto expands `%` only in `pattern` rules, so escapes stay whole."""
     # Not only the neighbours', because `up` can change the radius, and with it who they are.
-    yield from (f"read {_ROOT}{topic}" for topic in ("placement/+", "presence/+", "control"))
+    yield from (f"read {_ROOT}{topic}" for topic in _NEWS)
     for station in map(escape, agent.stations):
         yield from (f"write {_ROOT}{kind}/{station}" for kind in KINDS.values())
         yield f"read {_ROOT}requests/{station}"

@@ -42,7 +42,8 @@ class Entry(NamedTuple):
     """One line. `kind` is placement, token (handed over), ask (for a token) or death.
 
     `number` counts a placement's moves as it is sent, and is its version as it arrives or is lost.
-    For a token it counts the passes. A sending has the `receiver` -1.
+    For a token it counts the passes. A sending has the `receiver` -1. Changes count as a placement
+    whose `files` are those taken, and that has a list of those `dropped`.
     """
 
     t: float
@@ -55,6 +56,7 @@ class Entry(NamedTuple):
     repeat: bool
     why: str
     files: list[Label] | None
+    dropped: list[Label] | None = None
 
 
 class StoredTrace:
@@ -86,11 +88,16 @@ class StoredTrace:
     def _entry(self, fields: dict[str, Any]) -> Entry:
         t, event, kind = float(fields["t"]), fields["event"], str(fields["kind"])
         sent, files, number = float(fields.get("sent", t)), None, 0
+        dropped = None
+        if kind == "changes":
+            kind = "placement"
+            if event == "sent":
+                fields["files"], dropped = fields["took"], fields["dropped"]
         if kind == "token":
             kind, number = "ask" if fields["asks"] else kind, fields["passes"]
         elif kind == "placement" and event == "sent":
             files, number = fields["files"], fields["moves"]
-            if not set(map(type, files)) <= {int, str}:
+            if not set(map(type, (*files, *(dropped or ())))) <= {int, str}:
                 raise TypeError
         elif kind == "placement":
             number = fields["version"]
@@ -99,4 +106,6 @@ class StoredTrace:
         sender = self._index[fields["from"]]
         receiver = -1 if event == "sent" else self._index[fields["to"]]
         repeat, why = bool(fields.get("repeat")), str(fields.get("why", ""))
-        return Entry(t, event, kind, sender, receiver, sent, int(number), repeat, why, files)
+        return Entry(
+            t, event, kind, sender, receiver, sent, int(number), repeat, why, files, dropped
+        )

@@ -1,7 +1,6 @@
 """The run record: a folder that is written as the run goes, and stays readable after a kill."""
 
 import json
-import math
 import shutil
 from datetime import UTC, datetime
 from importlib.metadata import version
@@ -11,38 +10,15 @@ from tempfile import TemporaryDirectory
 from ...topologies.export import write_placements_csv, write_placements_geojson
 from ...topologies.scenario import Scenario
 from ...topologies.settings.file import tables_of, write_scenario
-from ..events import Due, Event, Injected, Served
+from ..events import Event
 from ..result import Result
 from .files import append, claim, draft, set_aside, write_text, writing
 from .messages import NAME, MessageFile
+from .pacing import Pacing
 from .parts import RECORD, earlier_parts, log_files
 
 FORMAT = 1
 _EVENTS_BETWEEN_FLUSHES = 100
-_KEPT_AT_FIRST, _USUAL_SLOTS = 100, 5000
-
-
-class _Pacing:
-    """Keeps the record of an endless run small.
-
-    `served` events are running totals, so leaving some out loses only detail. They are kept ever
-    more rarely as the last event or injection recedes: about 230 for each tenfold of time.
-    """
-
-    def __init__(self, scenario: Scenario) -> None:
-        self._sparseness = max(1.0, sum(scenario.game.capacities) / _USUAL_SLOTS) / _KEPT_AT_FIRST
-        self._disturbed_at, self._kept_at = 0.0, -math.inf
-
-    def wants(self, event: Event) -> bool:
-        t = event.t
-        if isinstance(event, Due | Injected):
-            self._disturbed_at = t
-        if not isinstance(event, Served) or event.played == event.count:
-            return True
-        if t - self._kept_at < min(self._sparseness, 0.2) * (t - self._disturbed_at):
-            return False
-        self._kept_at = t
-        return True
 
 
 class RunRecord:
@@ -84,15 +60,15 @@ class RunRecord:
                 shutil.move(Path(stage, name), folder / "scenario" / name)
         self.messages = MessageFile(folder) if trace else None
         self._count = 0
-        self._pacing = _Pacing(scenario)
+        self._pacing = Pacing(scenario)
         self._unwritten: list[str] = []
         self.flush()
 
     def add(self, event: Event) -> None:
         """Append an event, unless it is a running total that follows too soon on the last."""
-        if not self._pacing.wants(event):
+        if (kept := self._pacing.keep(event)) is None:
             return
-        self._unwritten.append(json.dumps(event.as_dict(), separators=(",", ":")) + "\n")
+        self._unwritten.append(json.dumps(kept.as_dict(), separators=(",", ":")) + "\n")
         self._count += 1
         if len(self._unwritten) >= _EVENTS_BETWEEN_FLUSHES:
             self.flush()

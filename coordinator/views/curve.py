@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ...topologies.scenario import Scenario
-from ..events import Event, Served
+from ..events import Counted, Event
 from ..result import MEASURES
 
 if TYPE_CHECKING:
@@ -72,7 +72,7 @@ class CurveRecorder:
 
 class _RatioRecorder(CurveRecorder):
     def __call__(self, event: Event) -> None:
-        if isinstance(event, Served):
+        if isinstance(event, Counted):
             self._add(event)
 
     def until(self, end: float) -> Curve:

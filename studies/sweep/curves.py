@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ...coordinator.events import Event, Served
+from ...coordinator.events import Counted, Event
 from ...coordinator.measure import Runs
 from ...game.arrays import Floats
 from ..convergence import is_cut_off
@@ -32,7 +32,7 @@ class TickRecorder:
 
     def __call__(self, event: Event) -> None:
         """Note the figure that the next tick will find, unless it changes again before then."""
-        if not self._serving or isinstance(event, Served):
+        if not self._serving or isinstance(event, Counted):
             if event.t > self._tick:
                 self._tick = next(_ticks_from(event.t))
             self._hits[self._tick] = event.hit

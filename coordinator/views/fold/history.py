@@ -17,6 +17,7 @@ from ....topologies.timeline import TimedEvent
 from ...events import Due, Event, Injected, Joined, Left
 from ...result import Label, Result
 from .captions import Caption
+from .held_files import HeldFiles
 from .thinning import Mark, Point, Thinned
 
 RECENT_MOVES = 6
@@ -61,7 +62,7 @@ class History(ABC):
         """`bound` says whether its chart has an upper bound, if it can have one."""
         self.scenario, self._bound = scenario, bound
         self.t = self.hit = 0.0
-        self.files: list[list[Label]] = [[] for _ in scenario.ids]
+        self.held = HeldFiles(len(scenario.ids))
         self.moves = [0] * len(scenario.ids)
         self.recent: dict[int, deque[Json]] = defaultdict(lambda: deque(maxlen=RECENT_MOVES))
         self.with_news: set[int] = set()
@@ -92,6 +93,11 @@ class History(ABC):
             if len(self._heard) == heard:  # or the fleet is still starting
                 self._lowest = min(self._lowest, event.hit)
 
+    @property
+    def files(self) -> list[list[Label]]:
+        """What each station holds."""
+        return self.held.lists()
+
     def correct(self, states: list[str], moves: int, converged: bool) -> None:
         """Take what a running coordinator knows beyond its events.
 
@@ -101,7 +107,8 @@ class History(ABC):
 
     def restore(self, result: Result) -> None:
         """Go back to the caches of a result, which dates from before the fleet left."""
-        self.files = [result.placements.get(name, []) for name in self.scenario.ids]
+        for station, name in enumerate(self.scenario.ids):
+            self.held.replace(station, result.placements.get(name, []))
         self.changes += 1
 
     def bears_out(self, result: Result) -> bool:
@@ -207,7 +214,8 @@ class History(ABC):
 
     def _place(self, name: str, files: list[Label], state: str) -> int:
         station = self.scenario.index[name]
-        self.files[station], self._states[station] = files, state
+        self.held.replace(station, files)
+        self._states[station] = state
         self.changes += 1
         return station
 
@@ -217,15 +225,14 @@ class History(ABC):
     def _note_change(self, station: int, new: list[Label], **details: object) -> None:
         old = self.files[station]
         kept = set(old).intersection(new)
-        self.recent[station].append(
-            {
-                "number": self.moves[station],
-                "t": self.t,
-                "dropped": [file for file in old if file not in kept],
-                "took": [file for file in new if file not in kept],
-                **details,
-            }
-        )
+        took, dropped = ([file for file in files if file not in kept] for files in (new, old))
+        self._note_recent(station, took, dropped, **details)
+
+    def _note_recent(
+        self, station: int, took: list[Label], dropped: list[Label], **details: object
+    ) -> None:
+        move = {"number": self.moves[station], "t": self.t, "dropped": dropped, "took": took}
+        self.recent[station].append(move | details)
 
     def _mark(self, kind: str, text: str) -> None:
         self._marks[kind].add(Mark(self.t, text))

@@ -1,6 +1,6 @@
 """The history of a fleet that serves requests.
 
-Every curve and mean comes from differences of the running totals in `served` events. So it is
+Every curve and mean comes from differences of the running totals in its events. So it is
 right however many of them the record has left out.
 """
 
@@ -10,7 +10,7 @@ from statistics import median
 
 from ....broker.messages import Score
 from ....topologies.scenario import Scenario
-from ...events import Due, Event, Injected, Served, StationTotals
+from ...events import Changed, Counted, Due, Event, Injected, Served, StationChanges, StationTotals
 from ...request_observer import RECENT_REQUESTS
 from ...result import SCORES, Result, ratios_of
 from . import request_captions
@@ -82,7 +82,7 @@ class RequestHistory(History):
         self.counts = [(0, 0, 0)] * len(scenario.ids)
         """For each station: the requests heard, the hits among them, and those that it served."""
         self._bases = [((0, 0), (0, 0))] * len(scenario.ids)
-        self._last: Served | None = None
+        self._last: Counted | None = None
         self._last_at = 0.0
         self._latest: deque[Span] = deque()
         self._older: Thinned[Span] = Thinned(_OLDER_SPANS)
@@ -146,7 +146,7 @@ class RequestHistory(History):
 
     def _follow(self, event: Event) -> None:
         super()._follow(event)
-        if isinstance(event, Served):
+        if isinstance(event, Served | Changed):
             self._all_moves = event.moves
             self._follow_totals(event)
             self._follow_stations(event.stations)
@@ -183,7 +183,7 @@ class RequestHistory(History):
             steps.append((round(span.t, 6), *window.ratios()))
         return steps
 
-    def _follow_totals(self, event: Served) -> None:
+    def _follow_totals(self, event: Counted) -> None:
         last, start, end = self._last, self._last_at, self.t
         if last is not None and event.played <= last.played:  # another stream has begun
             last, self._disturbed_at = None, start
@@ -222,17 +222,22 @@ class RequestHistory(History):
         elif span.requests > 0:
             self._stretches[-1].absorb(span)
 
-    def _follow_stations(self, stations: StationTotals) -> None:
-        columns = stations.files, stations.moves, stations.heard, stations.hits, stations.served
-        for station, files, moves, heard, hits, served in zip(
-            range(len(self.files)), *columns, strict=True
+    def _follow_stations(self, stations: StationTotals | StationChanges) -> None:
+        columns = stations.moves, stations.heard, stations.hits, stations.served
+        for station, moves, heard, hits, served in zip(
+            range(len(self.moves)), *columns, strict=True
         ):
             self.moves[station], self.counts[station] = moves, (heard, hits, served)
             newer = self._bases[station][1]
             if heard - newer[0] >= STATION_REQUESTS:
                 self._bases[station] = newer, (heard, hits)
-            if files != self.files[station]:
+            if isinstance(stations, StationChanges):
+                took, dropped = stations.took[station], stations.dropped[station]
+                if took or dropped:
+                    self._note_recent(station, took, dropped)
+                    self.held.change(station, took, dropped)
+            elif (files := stations.files[station]) != self.files[station]:
                 self._note_change(station, files)
-                self.files[station] = files
+                self.held.replace(station, files)
         self.with_news.update(self.recent)
         self.changes += 1

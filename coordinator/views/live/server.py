@@ -59,6 +59,7 @@ class WebServer:
         self._scene = _encode(scene_of(run.scenario) | {"run": self._token})
         run.history.prepare()
         self._state = Throttled(self._describe)
+        self._files = Throttled(self._list_files)
         self._metrics = Throttled(metrics.Metrics(run).render)
         self._polled_at = -math.inf
         self._end_seen = asyncio.Event()
@@ -69,12 +70,14 @@ class WebServer:
     async def serving(self) -> AsyncIterator[None]:
         """Answer requests, on the running event loop."""
         self._state.expire()
+        self._files.expire()
         self._metrics.expire()
         app = web.Application(middlewares=[self._guard])
         app.router.add_get("/", self._get_page)
         app.router.add_get("/api/scene", self._get_scene)
         app.router.add_get("/api/state", self._get_state)
         app.router.add_get("/api/station/{number:[0-9]{1,9}}", self._get_station)
+        app.router.add_get("/api/files/{since:[0-9]{1,18}}", self._get_files)
         app.router.add_get("/healthz", self._get_health)
         app.router.add_get("/metrics", self._get_metrics)
         log = logging.getLogger(__name__)
@@ -123,6 +126,18 @@ class WebServer:
             self._end_seen.set()
         return web.json_response(body=self._state())
 
+    async def _get_files(self, request: web.Request) -> web.Response:
+        """Large caches are no part of the state. A page asks for what they have changed."""
+        held = self._run.history.held
+        changes = held.since(int(request.match_info["since"]))
+        if changes is None:
+            return web.json_response(body=self._files())
+        return web.json_response(body=_encode({"serial": held.serial, "changes": changes}))
+
+    def _list_files(self) -> bytes:
+        held = self._run.history.held
+        return _encode({"serial": held.serial, "files": held.lists()})
+
     async def _get_station(self, request: web.Request) -> web.Response:
         station = int(request.match_info["number"])
         if station >= len(self._run.scenario.ids):
@@ -147,7 +162,9 @@ class WebServer:
             | vars(frame)
             | {
                 "run": self._token,
-                "files": history.files,
+                "files": None
+                if run.scenario.large_caches and run.result is None
+                else history.files,
                 "moved": history.moves,
                 **history.by_station(),
                 **history.scale(),

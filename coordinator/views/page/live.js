@@ -5,10 +5,12 @@ const POLL_MS = 250;
 const HIDDEN_POLL_MS = 1500;
 const RETRY_MS = 1500;
 const AFTER_THE_END_MS = 5000;
+const PAUSE_FOR_EACH_MS_DRAWN = 4;
 const PATIENCE_MS = 20000;
 
 let state = null;
 let details = {};
+let held = null;
 
 const dashboard = new Dashboard((station) => {
   if (state.ended) return { recent: state.recent[station] ?? [], view: null };
@@ -28,7 +30,28 @@ async function fetchNews() {
   const next = await ask("state");
   const scene = next.run === dashboard.scene?.run ? null : await ask("scene");
   if (scene && scene.run !== next.run) throw new Error("the coordinator has restarted meanwhile");
+  if (scene) held = null;
+  next.files ??= await fetchFiles(next.states.length);
   return { next, scene };
+}
+
+/** The state leaves out the files of large caches, so the page keeps them and asks for changes. */
+async function fetchFiles(stations) {
+  held ??= { serial: 0, lists: Array.from({ length: stations }, () => []) };
+  const { serial, files, changes = [] } = await ask(`files/${held.serial}`);
+  const lists = files ?? [...held.lists];
+  const sets = new Map();
+  for (const [station, took, dropped] of changes) {
+    if (!sets.has(station)) sets.set(station, new Set(lists[station]));
+    for (const file of dropped) sets.get(station).delete(file);
+    for (const file of took) sets.get(station).add(file);
+  }
+  for (const [station, set] of sets) {
+    lists[station] = [...set];
+    if (typeof lists[station][0] === "number") lists[station].sort((a, b) => a - b);
+  }
+  held = { serial, lists };
+  return lists;
 }
 
 /** The last answer for a station stays on show until the next has come. */
@@ -59,7 +82,9 @@ async function poll() {
       dashboard.chart.zoomTo(null);
     }
     state = news.next;
+    const began = performance.now();
     dashboard.show(state, [state.chart]);
+    pause = Math.max(pause, PAUSE_FOR_EACH_MS_DRAWN * (performance.now() - began));
     document.title = `${state.verdict.title} · ${dashboard.scene.name} · cachefleet`;
     showLink(...(state.ended ? ["ended", "Run ended"] : ["live", "Live"]));
     if (state.ended) pause = AFTER_THE_END_MS; // another run may take over the port

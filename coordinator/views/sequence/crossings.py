@@ -3,7 +3,7 @@
 Two neighbours' moves cross when the later one is made before any news of the earlier has arrived.
 """
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from itertools import islice
 from typing import NamedTuple
 
@@ -21,7 +21,8 @@ class Move(NamedTuple):
     station: int
     took: list[Label]
     dropped: list[Label]
-    files: list[Label]
+    files: Collection[Label]
+    """All that it holds, until its next move."""
     start: bool
 
 
@@ -31,6 +32,7 @@ class Moves:
     def __init__(self, scenario: Scenario) -> None:
         self._neighbours = scenario.game.regions.neighbours
         self._latest: dict[int, Move] = {}
+        self._held: dict[int, dict[Label, None]] = {}
         self._counts: dict[int, int] = {}
         self._heard: dict[tuple[int, int], float] = {}
 
@@ -43,10 +45,16 @@ class Moves:
         if entry.files is None or self._counts.get(sender) == entry.number:
             return None
         self._counts[sender] = entry.number
-        old = self._latest[sender].files if sender in self._latest else []
-        kept = set(old).intersection(entry.files)
-        took, dropped = ([f for f in files if f not in kept] for files in (entry.files, old))
-        move = Move(entry.t, sender, took, dropped, entry.files, not entry.number)
+        held, took, dropped = self._held.setdefault(sender, {}), entry.files, entry.dropped
+        if dropped is None:
+            old = held
+            held = self._held[sender] = dict.fromkeys(entry.files)
+            took, dropped = [f for f in held if f not in old], [f for f in old if f not in held]
+        else:
+            held.update(dict.fromkeys(took))
+            for file in dropped:
+                held.pop(file, None)
+        move = Move(entry.t, sender, took, dropped, held, not entry.number)
         self._latest[sender] = move
         return move
 

@@ -1,6 +1,7 @@
 """The part of a trace that a report holds: some stations, for as long as there is room."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -177,7 +178,7 @@ def _around(scenario: Scenario, chosen: list[int]) -> list[int]:
     return [int(station) for station in np.argsort(distances, kind="stable")[:_MOST_STATIONS]]
 
 
-def _some(files: Sequence[Label], sign: str = "", gap: str = ", ") -> str:
-    names = [f"{sign}{file}" for file in files[:_FILES_NAMED]]
+def _some(files: Collection[Label], sign: str = "", gap: str = ", ") -> str:
+    names = [f"{sign}{file}" for file in islice(files, _FILES_NAMED)]
     text = gap.join(name if len(name) <= _LETTERS else f"{name[:_LETTERS]}…" for name in names)
-    return text + (f" and {len(files) - _FILES_NAMED:,} more" if files[_FILES_NAMED:] else "")
+    return text + (f" and {len(files) - _FILES_NAMED:,} more" if len(files) > _FILES_NAMED else "")

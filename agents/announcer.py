@@ -1,0 +1,112 @@
+"""How a station that serves requests tells of its files: all of them, or only what has changed.
+
+Theory of operation: a large cache sends `Changes`, each with the next version. At each heartbeat it
+sends `Changes` too, which give its version and so show a neighbour that it has missed some. If such
+a hole lasts from one of its own heartbeats to the next, the neighbour says so in `lacks`. The next
+heartbeat then spans the hole, or is a whole placement if the journal doesn't reach that far back.
+So a view is true at most four heartbeats after the last message was lost or held up.
+
+Listeners that can't ask, such as the coordinator, wait for a whole placement. One goes out whenever
+the messages since the last have cost several times as much as it does.
+"""
+
+from collections import deque
+from collections.abc import Collection
+from itertools import islice
+from typing import Any
+
+from ..broker.messages import Announcement, Changes, Placement
+from .serving_view import ServingView
+
+_FILES_FOR_EACH_MESSAGE = 8
+"""What a message adds to the credit for a whole placement. It takes the bytes of about 30 files."""
+
+
+class Announcer:
+    """Makes a station's messages. While `whole`, each one lists all its files."""
+
+    __slots__ = ("_asked", "_credit", "_journal", "_lacked", "_large", "_view", "kept", "whole")
+
+    def __init__(self, view: ServingView, large: bool) -> None:
+        self._view, self._large, self.whole = view, large, not large
+        self._journal: deque[Collection[int]] = deque(maxlen=round(view.responder.slots))
+        """The files that each of the latest versions has touched."""
+        self._asked: int | None = None
+        self._lacked: dict[int, int] = {}
+        """The version that each neighbour with a hole had reached at the last heartbeat."""
+        self._credit = 0
+
+    def begin(self) -> None:
+        """Note the whole placement that opens a connection."""
+        self._journal.clear()
+        self._note_whole(self._view.own)
+
+    def insist_on_whole(self, wanted: bool) -> None:
+        """Say whether someone is listening who doesn't know `Changes`."""
+        self.whole = wanted or not self._large
+
+    def announce(self, state: dict[str, Any], touched: Collection[int]) -> list[Announcement]:
+        """Return the messages for the station's new state, in which these files have changed."""
+        view = self._view
+        if self.whole:
+            self._journal.clear()
+            view.note_sent(placement := Placement(files=tuple(sorted(view.held)), **state))
+            return [self._note_whole(placement)]
+        steps = state["version"] - view.head.version
+        if steps:
+            self._journal.append(touched)
+        view.note_sent(changes := self._changes(state, touched, steps))
+        return self._with_any_whole_due(changes)
+
+    def repeat_whole(self, now: float) -> Placement:
+        """Return all the files again."""
+        state = self._view.head.state() | {"sent": now, "repeat": True}
+        return self._note_whole(Placement(files=self._view.own.files, **state))
+
+    def hear(self, changes: Changes) -> None:
+        """Note what a neighbour lacks of this station."""
+        for station, version in changes.lacks:
+            if station == self._view.neighbourhood.station:
+                self._asked = version if self._asked is None else min(version, self._asked)
+
+    def sign_of_life(self, now: float) -> Changes:
+        """Return the station's version, and nothing more."""
+        return self._changes(self._view.head.state() | {"sent": now, "repeat": True}, (), 0)
+
+    def beat(self, now: float) -> list[Announcement]:
+        """Return the heartbeat, which mends the neighbours' holes and names this station's."""
+        view, asked, self._asked = self._view, self._asked, None
+        steps = 0 if asked is None or self.whole else max(0, view.head.version - asked)
+        touched = {file for files in islice(reversed(self._journal), steps) for file in files}
+        if steps > len(self._journal) or len(touched) > len(view.held):
+            steps, touched, self._credit = 0, set(), len(view.held)
+        changes = self._changes(view.head.state() | {"sent": now, "repeat": True}, touched, steps)
+        holes = dict(view.holes())
+        # A younger hole may be only a message that another has overtaken.
+        changes.lacks = tuple(
+            (neighbour, replica.exact)
+            for neighbour, replica in holes.items()
+            if replica.exact < self._lacked.get(neighbour, 0)
+        )
+        self._lacked = {neighbour: replica.latest.version for neighbour, replica in holes.items()}
+        return [changes] if self.whole else self._with_any_whole_due(changes)
+
+    def _changes(self, state: dict[str, Any], touched: Collection[int], steps: int) -> Changes:
+        held = self._view.held
+        took, dropped = list[int](), list[int]()
+        for file in touched:
+            (took if file in held else dropped).append(file)
+        return Changes(
+            took=tuple(took), dropped=tuple(dropped), holds=len(held), steps=steps, **state
+        )
+
+    def _with_any_whole_due(self, changes: Changes) -> list[Announcement]:
+        self._credit += _FILES_FOR_EACH_MESSAGE
+        if self._credit < changes.holds:
+            return [changes]
+        return [changes, self.repeat_whole(changes.sent)]
+
+    def _note_whole(self, placement: Placement) -> Placement:
+        # The credit starts below zero, as even an empty placement is a message.
+        self.kept, self._credit = placement, -2 * _FILES_FOR_EACH_MESSAGE
+        return placement
