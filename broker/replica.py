@@ -70,7 +70,7 @@ class Replica:
             added, removed = added - files, removed & files
         else:
             assert isinstance(message, Placement)
-            if version < exact:
+            if version < exact or message is self._whole:
                 return None
             self.exact, target = version, set(message.files)
             if not self._ahead and message is self.latest:
