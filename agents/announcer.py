@@ -11,15 +11,17 @@ the messages since the last have cost several times as much as it does.
 """
 
 from collections import deque
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from itertools import islice
-from typing import Any
+from typing import TypeVar
 
 from ..broker.messages import Announcement, Changes, Placement
+from ..game.catalogue import Change
 from .serving_view import ServingView
 
 _FILES_FOR_EACH_MESSAGE = 8
 """What a message adds to the credit for a whole placement. It takes the bytes of about 30 files."""
+_Message = TypeVar("_Message", bound=Announcement)
 
 
 class Announcer:
@@ -45,23 +47,26 @@ class Announcer:
         """Say whether someone is listening who doesn't know `Changes`."""
         self.whole = wanted or not self._large
 
-    def announce(self, state: dict[str, Any], touched: Collection[int]) -> list[Announcement]:
-        """Return the messages for the station's new state, in which these files have changed."""
-        view = self._view
+    def announce(self, moves: Sequence[Change], steps: int) -> list[Announcement]:
+        """Return the messages for these moves, which have raised the version by `steps`."""
+        view, step = self._view, moves[0] if len(moves) == 1 else None
         if self.whole:
             self._journal.clear()
-            view.note_sent(placement := Placement(files=tuple(sorted(view.held)), **state))
+            placement = view.head.with_files(tuple(sorted(view.held)))
+            placement.step = step
             return [self._note_whole(placement)]
-        steps = state["version"] - view.head.version
+        if step:
+            changes = view.head.with_changes(tuple(step[0]), tuple(step[1]), len(view.held), 1)
+            changes.step = step
+        else:
+            changes = self._changes({f for move in moves for files in move for f in files}, steps)
         if steps:
-            self._journal.append(touched)
-        view.note_sent(changes := self._changes(state, touched, steps))
+            self._journal.append(changes.touched)
         return self._with_any_whole_due(changes)
 
     def repeat_whole(self, now: float) -> Placement:
         """Return all the files again."""
-        state = self._view.head.state() | {"sent": now, "repeat": True}
-        return self._note_whole(Placement(files=self._view.own.files, **state))
+        return self._note_whole(_as_repeat(self._view.head.with_files(self._view.own.files), now))
 
     def hear(self, changes: Changes) -> None:
         """Note what a neighbour lacks of this station."""
@@ -71,7 +76,7 @@ class Announcer:
 
     def sign_of_life(self, now: float) -> Changes:
         """Return the station's version, and nothing more."""
-        return self._changes(self._view.head.state() | {"sent": now, "repeat": True}, (), 0)
+        return _as_repeat(self._changes((), 0), now)
 
     def beat(self, now: float) -> list[Announcement]:
         """Return the heartbeat, which mends the neighbours' holes and names this station's."""
@@ -80,7 +85,7 @@ class Announcer:
         touched = {file for files in islice(reversed(self._journal), steps) for file in files}
         if steps > len(self._journal) or len(touched) > len(view.held):
             steps, touched, self._credit = 0, set(), len(view.held)
-        changes = self._changes(view.head.state() | {"sent": now, "repeat": True}, touched, steps)
+        changes = _as_repeat(self._changes(touched, steps), now)
         holes = dict(view.holes())
         # A younger hole may be only a message that another has overtaken.
         changes.lacks = tuple(
@@ -91,14 +96,10 @@ class Announcer:
         self._lacked = {neighbour: replica.latest.version for neighbour, replica in holes.items()}
         return [changes] if self.whole else self._with_any_whole_due(changes)
 
-    def _changes(self, state: dict[str, Any], touched: Collection[int], steps: int) -> Changes:
+    def _changes(self, touched: Collection[int], steps: int) -> Changes:
         held = self._view.held
-        took, dropped = list[int](), list[int]()
-        for file in touched:
-            (took if file in held else dropped).append(file)
-        return Changes(
-            took=tuple(took), dropped=tuple(dropped), holds=len(held), steps=steps, **state
-        )
+        took, dropped = (tuple(f for f in touched if (f in held) == kept) for kept in (True, False))
+        return self._view.head.with_changes(took, dropped, len(held), steps)
 
     def _with_any_whole_due(self, changes: Changes) -> list[Announcement]:
         self._credit += _FILES_FOR_EACH_MESSAGE
@@ -110,3 +111,8 @@ class Announcer:
         # The credit starts below zero, as even an empty placement is a message.
         self.kept, self._credit = placement, -2 * _FILES_FOR_EACH_MESSAGE
         return placement
+
+
+def _as_repeat(message: _Message, now: float) -> _Message:
+    message.sent, message.repeat = now, True
+    return message

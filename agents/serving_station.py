@@ -21,9 +21,8 @@ class ServingStation(Station):
         """Say whether its own cache is large, and whether any in the fleet is."""
         self.announcer = Announcer(self.view, large)
         self._large, self._among_large = large, among_large
-        self._touched: list[int] = []
-        self._moves = self._fetched = self._prefetched = 0
-        """These and `_touched` cover what it has done since its last message."""
+        self._untold: list[Change] = []
+        """The moves since its last message."""
         self._batching = False
 
     @property
@@ -46,7 +45,7 @@ class ServingStation(Station):
         if answer is not None:
             change = answer if isinstance(answer, Change) else Change.between(view.held, answer)
             self._move(change, now, request.file if request.serving and not request.hit else None)
-            if self._moves and not self._batching:
+            if self._untold and not self._batching:
                 self._tell(view.head.round, view.head.note, now)
         if self._log:
             self._log.served(request)
@@ -57,7 +56,7 @@ class ServingStation(Station):
         for request in requests:
             self.hear(request, now)
         self._batching = False
-        if self._moves:
+        if self._untold:
             self._tell(self.view.head.round, self.view.head.note, now)
 
     def answer_call(self, now: float) -> None:
@@ -65,11 +64,6 @@ class ServingStation(Station):
         self.outbox.append(self.announcer.repeat_whole(now))
         if self._among_large:
             self.outbox.append(self.announcer.sign_of_life(now))
-
-    def receive(self, message: Announcement, now: float) -> None:
-        if isinstance(message, Changes) and message.lacks:
-            self.announcer.hear(message)
-        super().receive(message, now)
 
     def repeat(self, now: float) -> None:
         if self._among_large:
@@ -79,6 +73,11 @@ class ServingStation(Station):
     def status(self, vouch: bool = True) -> Status:
         """Return the station's counters."""
         return super().status(vouch=False)
+
+    def _note_repeat(self, message: Announcement) -> None:
+        self.repeats += 1
+        if isinstance(message, Changes):
+            self.announcer.hear(message)
 
     def _repeat_placement(self, now: float) -> None:
         if self.announcer.whole:
@@ -99,7 +98,7 @@ class ServingStation(Station):
         elif step is not None:
             self._move(step, now)
         retold = step is not None and (round, note) != (view.head.round, view.head.note)
-        if self._moves or retold or view.head.annealing != self._rule.annealing:
+        if self._untold or retold or view.head.annealing != self._rule.annealing:
             self._tell(round, note, now)
 
     def _move(self, change: Change, now: float, passing: int | None = None) -> None:
@@ -109,26 +108,20 @@ class ServingStation(Station):
             if self._log:
                 self._log.kept(self.view, change, now, self._rule.explain)
             self.view.apply(change)
-            self._touched += took
-            self._touched += dropped
-            self._moves += 1
-            self._fetched += len(took)
-            self._prefetched += len(took) - (passing in took)
+            self._untold.append(change)
+            head = self.view.revise()
+            head.moves, head.moved_at = head.moves + 1, now
+            head.prefetched += len(took) - (passing in took)
+            head.fetched += len(took) * self._large
 
     def _tell(self, round: int, note: bytes, now: float) -> None:
-        head, annealing = self.view.head, self._rule.annealing
-        state = head.state()
-        state["sent"], state["round"], state["note"] = now, round, note
-        state["stamp"], state["annealing"] = self._guard.stamp, annealing
-        state["version"] += bool(self._moves or note != head.note or annealing != head.annealing)
-        if self._moves:
-            state["moves"], state["moved_at"] = head.moves + self._moves, now
-            state["prefetched"] += self._prefetched
-            state["fetched"] += self._fetched if self._large else 0
-        touched = self._touched if self._moves < 2 else dict.fromkeys(self._touched)
-        self.outbox += self.announcer.announce(state, touched)
-        self._touched = []
-        self._moves = self._fetched = self._prefetched = self._silent_beats = 0
+        head, annealing, moves = self.view.revise(), self._rule.annealing, self._untold
+        steps = int(bool(moves) or note != head.note or annealing != head.annealing)
+        head.version += steps
+        head.sent, head.round, head.note = now, round, note
+        head.stamp, head.annealing = self._guard.stamp, annealing
+        self.outbox += self.announcer.announce(moves, steps)
+        self._untold, self._silent_beats = [], 0
 
     def _report(self) -> None:
         # There is no verdict to hurry, so the heartbeat's status is enough.

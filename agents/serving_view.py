@@ -36,20 +36,20 @@ class ServingView(View):
 
     @property
     def head(self) -> Announcement:
-        """The station's newest message."""
+        """What the station says along with its files. Only `revise` may change it."""
         return self._head
 
     @property
     def own(self) -> Placement:
         """All that the station holds."""
         if self._own is None:
-            self._own = Placement(files=tuple(sorted(self.held)), **self._head.state())
+            self._own = self._head.with_files(tuple(sorted(self.held)))
         return self._own
 
     @own.setter
     def own(self, placement: Placement) -> None:
         self.apply(Change.between(self.held, placement.files))
-        self.note_sent(placement)
+        self._head = placement.carried_to(Announcement)
 
     @property
     def heard(self) -> list[Placement | None]:
@@ -66,10 +66,10 @@ class ServingView(View):
             room -= units
         self.room, self._own, self._searched = room, None, None
 
-    def note_sent(self, message: Announcement) -> None:
-        """Take the station's own newest message."""
-        self._head = message
-        self._own = message if isinstance(message, Placement) else None
+    def revise(self) -> Announcement:
+        """Return `head`, for the station to change."""
+        self._own = None
+        return self._head
 
     def count(self, file: int) -> None:
         """Add a request to the estimate."""
@@ -96,16 +96,16 @@ class ServingView(View):
     def learn(self, slot: int, placement: Announcement) -> bool:
         """Take a neighbour's placement or changes, and say whether they were news."""
         replica = self._replicas[slot]
-        if replica is None:
-            if placement.boot <= self._buried[slot]:
-                return False
+        if replica is not None:
+            difference = replica.take(placement)
+        elif placement.boot > self._buried[slot]:
             replica = self._replicas[slot] = Replica(placement)
             difference = replica.take(placement) or ((), ())
-        elif (taken := replica.take(placement)) is None:
-            return False
         else:
-            difference = taken
-        self._responder.flip(slot, *difference)
+            return False
+        if difference is None:
+            return False
+        self._responder.flip(slot, difference[0], difference[1])
         self._searched = None
         self.latest[slot] = latest = replica.latest
         self.seen[slot] = latest.version

@@ -137,7 +137,7 @@ class Station:
         if message.repeat or (
             old and old.version == message.version and old.round == message.round
         ):
-            self.repeats += 1
+            self._note_repeat(message)
         else:
             self.messages += 1
             self.bytes += message.size
@@ -234,6 +234,9 @@ class Station:
             skipped_wakes=self.skipped_wakes,
             sender=own.sender,
         )
+
+    def _note_repeat(self, message: Announcement) -> None:
+        self.repeats += 1
 
     def _respond(self, now: float) -> None:
         view, guard = self.view, self._guard

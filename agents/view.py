@@ -18,8 +18,8 @@ class View:
     is dead or not yet heard; `seen` tells which, as in `Status.seen`. News is only noted as it
     arrives; files are revalued when a decision needs them.
 
-    `head` and `latest` are the messages behind `own` and `heard`. Here they are the same, but a
-    message of a large cache has only its changes.
+    `head` and `latest` are `own` and `heard` with no promise of the files. They are the same
+    here, but far cheaper in a subclass for large caches.
     """
 
     __slots__ = (
@@ -48,7 +48,7 @@ class View:
 
     @property
     def head(self) -> Announcement:
-        """The station's newest message."""
+        """What the station says along with its files."""
         return self.own
 
     @property

@@ -1,15 +1,19 @@
 """Messages to and from JSON, and the checks that keep bad ones out of the state machines."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import fields, replace
+from itertools import compress
+from operator import attrgetter, ne
 from typing import Any, TypeVar, cast
 
 from pydantic import BaseModel, TypeAdapter, ValidationError
+from pydantic_core import to_json
 
 from ..game.catalogue import Files
 from ..game.numbering import PLAIN
 from ..topologies.scenario import Scenario
 from .messages import (
+    Announcement,
     AnyMessage,
     Changes,
     Control,
@@ -58,6 +62,16 @@ def _adapter(kind: type) -> TypeAdapter[Any]:
     return _ADAPTERS.get(kind) or _ADAPTERS.setdefault(kind, TypeAdapter(kind))
 
 
+def _layout(kind: type[Announcement]) -> tuple[list[str], list[object], Callable[..., Any]]:
+    """Return the names of the fields that are sent, their defaults, and what reads them all."""
+    sent = [each for each in fields(kind) if each.name not in ("sender", "size", "step")]
+    names = [each.name for each in sent]
+    return names, [each.default for each in sent], attrgetter(*names)
+
+
+_LAYOUTS = {Placement: _layout(Placement), Changes: _layout(Changes)}
+
+
 class Codec:
     """Encodes and decodes the messages of one scenario."""
 
@@ -67,15 +81,19 @@ class Codec:
         self._fingerprint = scenario.fingerprint
         self._prefix = f'{{"format":{FORMAT},"scenario":"{scenario.fingerprint}",'.encode()
         self._files = scenario.files
+        self._shuffled = self._files.numbering != PLAIN
         sizes = game.catalogue.sizes
         most_files = max(game.capacities) if sizes is None else len(game.catalogue)
         self._largest = (1 << 20) + 64 * max(most_files, len(game))
 
     def encode(self, message: AnyMessage) -> bytes:
         """Return a message's payload."""
-        if (numbering := self._files.numbering) != PLAIN:
-            message = _renumbered(message, numbering.place_of)
-        body = _adapter(type(message)).serializer.to_json(message, exclude_defaults=True)
+        if isinstance(message, Announcement):
+            body = to_json(self._fields_of(message), bytes_mode="base64")
+        else:
+            if self._shuffled:
+                message = _renumbered(message, self._files.numbering.place_of)
+            body = _adapter(type(message)).serializer.to_json(message, exclude_defaults=True)
         return self._prefix + body[1:]
 
     def decode(self, kind: type[AnyMessage], sender: int, payload: bytes) -> AnyMessage:
@@ -91,8 +109,10 @@ class Codec:
         except ValidationError:
             raise Rejected("malformed") from None
         message.sender, message.size = sender, len(payload)
+        if isinstance(message, Announcement):
+            message.step = None
         if isinstance(message, Token):
-            message.placement.sender = sender
+            message.placement.sender, message.placement.step = sender, None
             self._check(message.placement)
         elif isinstance(message, Placement):
             self._check(message)
@@ -108,8 +128,18 @@ class Codec:
             for counts in (message.heard, message.hits, message.served)
         ):
             raise Rejected("malformed")
-        numbering = self._files.numbering
-        return message if numbering == PLAIN else _renumbered(message, numbering.number_of)
+        return _renumbered(message, self._files.numbering.number_of) if self._shuffled else message
+
+    def _fields_of(self, message: Announcement) -> dict[str, Any]:
+        """Do as the adapter would in half the time, as even a simulation weighs every move."""
+        names, defaults, values_of = _LAYOUTS[type(message)]
+        values = values_of(message)
+        body = dict(compress(zip(names, values, strict=False), map(ne, values, defaults)))
+        place_of = self._files.numbering.place_of
+        for name in ("files", "took", "dropped"):
+            if name in body:
+                body[name] = [place + 1 for place in sorted(map(place_of, body[name]))]
+        return body
 
     def _check(self, placement: Placement) -> None:
         if placement.version < placement.boot or not self._are_known(placement.files):

@@ -6,7 +6,7 @@ clock. `sender`, `receiver` and `size` come from the topic and payload, and are 
 """
 
 from dataclasses import dataclass
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import AfterValidator, ConfigDict, Field, PlainSerializer, with_config
 
@@ -22,6 +22,7 @@ SILENT = -1
 _WIRE = with_config(
     ConfigDict(allow_inf_nan=False, ser_json_bytes="base64", val_json_bytes="base64", strict=True)
 )
+_Kind = TypeVar("_Kind", bound="Announcement")
 _Local = Annotated[int, Field(exclude=True)]
 _Count = Annotated[int, Field(ge=0, lt=2**53)]
 _Version = Annotated[int, Field(gt=1, lt=2**53)]
@@ -69,24 +70,35 @@ class Announcement:
     repeat: bool = False
     sender: _Local = -1
     size: _Local = 0
+    step: Annotated[Any, Field(exclude=True)] = None
+    """In virtual time: the `Change` since the version before, to spare each receiver the work."""
 
-    def state(self) -> dict[str, Any]:
-        """Return the fields that describe the cache, and so carry over to its next message."""
-        return {
-            "boot": self.boot,
-            "version": self.version,
-            "sent": self.sent,
-            "started": self.started,
-            "moves": self.moves,
-            "moved_at": self.moved_at,
-            "round": self.round,
-            "stamp": self.stamp,
-            "annealing": self.annealing,
-            "note": self.note,
-            "prefetched": self.prefetched,
-            "fetched": self.fetched,
-            "sender": self.sender,
-        }
+    def with_files(self, files: Files) -> "Placement":
+        """Return a new message of this cache, as it is in this one."""
+        placement = self.carried_to(Placement)
+        placement.files = files
+        return placement
+
+    def with_changes(self, took: Files, dropped: Files, holds: int, steps: int) -> "Changes":
+        """Return a new message of this cache, as it is in this one."""
+        new = self.carried_to(Changes)
+        new.took, new.dropped, new.holds, new.steps, new.lacks = took, dropped, holds, steps, ()
+        return new
+
+    def carried_to(self, kind: type[_Kind]) -> _Kind:
+        """Return a new message with only the fields of this class set.
+
+        This runs at every move, and a constructor with so many keywords takes five times as long.
+        """
+        new = object.__new__(kind)
+        new.boot, new.version, new.sent = self.boot, self.version, self.sent
+        new.started, new.moves, new.moved_at = self.started, self.moves, self.moved_at
+        new.round, new.stamp, new.note = self.round, self.stamp, self.note
+        new.annealing, new.prefetched, new.fetched = self.annealing, self.prefetched, self.fetched
+        new.after_request = new.size = 0
+        new.origin, new.repeat, new.step = 0.0, False, None
+        new.sender = self.sender
+        return new
 
 
 @_WIRE
@@ -112,6 +124,11 @@ class Changes(Announcement):
     holds: _Count
     steps: _Count = 1
     lacks: tuple[tuple[_Count, _Count], ...] = ()
+
+    @property
+    def touched(self) -> Files:
+        """The files that it has taken or dropped."""
+        return self.took + self.dropped
 
 
 @_WIRE

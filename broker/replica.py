@@ -42,40 +42,37 @@ class Replica:
 
     def whole(self) -> Placement:
         """Return the files as one message, which takes time if they have changed."""
+        if isinstance(self.latest, Placement) and not self.lacks:
+            return self.latest
         if self._whole is None:
-            self._whole = Placement(files=tuple(sorted(self.files)), **self.latest.state())
+            self._whole = self.latest.with_files(tuple(sorted(self.files)))
         return self._whole
 
     def take(self, message: Announcement) -> Difference | None:
         """Return what a message has changed, or None if it was no news."""
         latest, version, exact, files = self.latest, message.version, self.exact, self.files
-        newer = version > latest.version or (
-            version == latest.version and message.round > latest.round
-        )
+        step: Difference | None = message.step
+        if step and version - 1 == exact == latest.version:
+            files.update(step[0])
+            files.difference_update(step[1])
+            self.latest, self.exact, self._whole = message, version, None
+            return step
+        newer = (version, message.round) > (latest.version, latest.round)
         if newer:
             self.latest, self._whole = message, None
         if isinstance(message, Changes):
             if version <= exact:
                 return _SAME if newer else None
             took, dropped = message.took, message.dropped
-            in_turn = version - message.steps == exact == latest.version
-            if in_turn and files.isdisjoint(took) and files.issuperset(dropped):
-                files.update(took)
-                files.difference_update(dropped)
-                self.exact = version if len(files) == message.holds else 0
-                return took, dropped
-            heappush(self._ahead, (version - message.steps, version, took + dropped))
+            heappush(self._ahead, (version - message.steps, version, message.touched))
             added, removed = self._decided_by(version, took), self._decided_by(version, dropped)
             self._set_at.update(dict.fromkeys((*added, *removed), version))
             added, removed = added - files, removed & files
         else:
             assert isinstance(message, Placement)
-            if version < exact or message is self._whole:
+            if version < exact:
                 return None
             self.exact, target = version, set(message.files)
-            if not self._ahead and message is self.latest:
-                self.files, self._whole = target, message
-                return target - files, files - target
             added = self._decided_by(version, target - files)
             removed = self._decided_by(version, files - target)
         if added or removed:

@@ -31,14 +31,14 @@ PLAIN = Numbering()
 """Each file's number is its place."""
 
 
-def shuffled(block: int, seed: Sequence[int]) -> Numbering:
-    """Return a random numbering of `block` files. Any after those are shuffled in like blocks."""
+def shuffled(block: int, seed: Sequence[int], endless: bool = False) -> Numbering:
+    """Return a random numbering of `block` files or, if `endless`, of each block of so many."""
     # RandomState's stream is frozen, so hosts with different NumPy versions draw the same.
     places = np.random.RandomState(seed).permutation(block)
     numbers = np.empty_like(places)
     numbers[places] = np.arange(block)
 
     def through(table: Callable[[int], int]) -> Callable[[int], int]:
-        return lambda file: file - (within := file % block) + table(within)
+        return (lambda file: file - (within := file % block) + table(within)) if endless else table
 
-    return Numbering(through(numbers.item), through(places.item))
+    return Numbering(through(numbers.data.__getitem__), through(places.data.__getitem__))

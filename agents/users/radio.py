@@ -6,11 +6,15 @@ believe, and keeps the score. Link faults don't touch it.
 
 import math
 from dataclasses import replace
+from functools import partial
 
 from ...broker.messages import Announcement, Score, Totals
 from ...broker.replica import Replica
 from ...topologies.demand.stream import RequestStream
 from ..rules.base import Request
+
+_request = partial(tuple.__new__, Request)
+"""Three times as fast as the constructor of a named tuple."""
 
 
 class Radio:
@@ -91,12 +95,12 @@ class Radio:
         able = holders or live
         serving = able[int(pick * len(able))]
         self._served[serving] += hit
-        overheard, hearings = Request(file, hit, False, False), []
+        heard, hits, hearings = self._heard, self._hits, []
         for station in live:
-            self._heard[station] += 1
-            self._hits[station] += hit
-            own = Request(file, hit, len(holders) == 1, True) if station == serving else overheard
-            hearings.append((station, own))
+            heard[station] += 1
+            hits[station] += hit
+            serves = station == serving
+            hearings.append((station, _request((file, hit, serves and len(holders) == 1, serves))))
         return hearings
 
     def totals(self, now: float) -> Totals:

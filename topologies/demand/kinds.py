@@ -149,7 +149,9 @@ class _ShotNoise(_Requests):
         # Files never run out, so they are shuffled in blocks that span many lives.
         alive = files_alive(self.settings.demand.shot_life, self.settings.demand.shot_volume)
         block = 2 ** min(max(14, (64 * alive).bit_length()), 24)
-        return Catalogue.unknown().without_popularity(shuffled(block, self.seed_for(Draws.NUMBERS)))
+        return Catalogue.unknown().without_popularity(
+            shuffled(block, self.seed_for(Draws.NUMBERS), endless=True)
+        )
 
     def check(self) -> None:
         super().check()
