@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import fields, replace
 from itertools import compress
 from operator import attrgetter, ne
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
 from pydantic import BaseModel, TypeAdapter, ValidationError
 from pydantic_core import to_json
@@ -91,8 +91,8 @@ class Codec:
         if isinstance(message, Announcement):
             body = to_json(self._fields_of(message), bytes_mode="base64")
         else:
-            if self._shuffled:
-                message = _renumbered(message, self._files.numbering.place_of)
+            if self._shuffled and isinstance(message, Token | Requests):
+                _renumber(message := replace(message), self._files.numbering.place_of)
             body = _adapter(type(message)).serializer.to_json(message, exclude_defaults=True)
         return self._prefix + body[1:]
 
@@ -128,7 +128,9 @@ class Codec:
             for counts in (message.heard, message.hits, message.served)
         ):
             raise Rejected("malformed")
-        return _renumbered(message, self._files.numbering.number_of) if self._shuffled else message
+        if self._shuffled:
+            _renumber(message, self._files.numbering.number_of)
+        return message
 
     def _fields_of(self, message: Announcement) -> dict[str, Any]:
         """Do as the adapter would in half the time, as even a simulation weighs every move."""
@@ -167,21 +169,19 @@ class Codec:
             raise Rejected("over capacity")
 
 
-def _renumbered(message: AnyMessage, new_number: Callable[[int], int]) -> AnyMessage:
-    """Return the message with other numbers for its files. On the wire they go by their places."""
-    if isinstance(message, Placement):
-        return replace(message, files=tuple(sorted(map(new_number, message.files))))
+def _renumber(message: AnyMessage, new_number: Callable[[int], int]) -> None:
+    """Give a message's files other numbers. On the wire they go by their places."""
     if isinstance(message, Changes):
-        took, dropped = (tuple(sorted(map(new_number, f))) for f in (message.took, message.dropped))
-        return replace(message, took=took, dropped=dropped)
-    if isinstance(message, Token):
-        return replace(
-            message, placement=cast(Placement, _renumbered(message.placement, new_number))
-        )
-    if isinstance(message, Requests):
+        message.took = tuple(sorted(map(new_number, message.took)))
+        message.dropped = tuple(sorted(map(new_number, message.dropped)))
+    elif isinstance(message, Placement):
+        message.files = tuple(sorted(map(new_number, message.files)))
+    elif isinstance(message, Token):
+        message.placement = replace(message.placement)
+        _renumber(message.placement, new_number)
+    elif isinstance(message, Requests):
         heard = ((new_number(file), outcome, serves) for file, outcome, serves in message.requests)
-        return replace(message, requests=tuple(heard))
-    return message
+        message.requests = tuple(heard)
 
 
 def encode_control(control: Control) -> bytes:

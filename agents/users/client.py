@@ -4,7 +4,7 @@ It follows the stations' placements, sends each station the requests that it hea
 running totals retained. They are for the coordinator, and for its own successor after a restart.
 
 Stations that fell behind would be scored on requests that they had not yet heard, and the hit ratio
-would measure the machine. So batches are small, and the stream waits while there is a backlog, or
+would measure the machine. So the stream waits while there is a backlog, or
 while a live station's changes have a hole.
 
 Timed events count from the run's start. A stream that began later, or has paused, runs faster until
@@ -13,7 +13,6 @@ the next event, so that the event meets the same request as in a simulation.
 
 import asyncio
 import math
-from collections import defaultdict
 from collections.abc import Callable, Sequence
 
 from structlog.typing import FilteringBoundLogger
@@ -27,7 +26,6 @@ from ...broker.messages import (
     AnyMessage,
     Control,
     InjectedEvent,
-    Outcome,
     Placement,
     Presence,
     Requests,
@@ -38,14 +36,11 @@ from ...broker.subscriber import Subscriber
 from ...broker.tasks import race
 from ...topologies.scenario import Scenario
 from ...topologies.timeline import TimedEvent
+from .batches import BATCH_SECONDS, Batch, Batches
 from .radio import Radio
 
-_BATCH_SECONDS = 0.02
-_LARGEST_BATCH = 4
 _MOST_UNANSWERED = 20
 _PAUSE_FOR_EACH_UNANSWERED = 0.002
-_SLOTS_OF_A_SMALL_BATCH, _LARGEST_SCALE = 100, 10
-"""Those three are for small caches. A request matters less to a large one, which takes more."""
 _SECONDS_BETWEEN_CALLS = 1.0
 _LAST_CALL_SECONDS = 3.0
 _REPORT_SECONDS = 0.5
@@ -96,8 +91,7 @@ class Users(Subscriber):
         """The stations whose whole placement is needed, and when each was last asked for it."""
         self._followed: set[int] = set()
         """The stations whose changes have been seen to arrive."""
-        smallest = scenario.files.slots(min(filter(None, scenario.game.capacities), default=0))
-        self._scale = min(max(smallest / _SLOTS_OF_A_SMALL_BATCH, 1), _LARGEST_SCALE)
+        self._batches = Batches(scenario)
 
     def begin(self, origin: float) -> None:
         """Let it play from `origin` on, as soon as it has heard the stations."""
@@ -161,6 +155,7 @@ class Users(Subscriber):
         station, radio, now = message.sender, self.radio, steady_time()
         if message.after_request and not message.repeat:
             self._unanswered = max(self._unanswered, radio.played - message.after_request)
+            self._batches.note_answer(station, message.after_request, now)
         self._silence.hear(station)
         self._peer_clocks.translate(message, now)
         if self._feed.alive_since(message.origin or message.started):
@@ -185,7 +180,7 @@ class Users(Subscriber):
         for station, called_at in self._calls.items():
             if self._online and now - called_at >= _SECONDS_BETWEEN_CALLS:
                 self._calls[station] = now
-                self._send(station, ())
+                self._send(station, [])
         return any(self.radio.held[station] is not None for station in self._calls)
 
     async def _play(self) -> None:
@@ -204,7 +199,7 @@ class Users(Subscriber):
                 if radio.due < self._last_event_at - _MOST_LAG:
                     self._tell_of_lateness()
                 if not (self._call() or self._connection.backlog or radio.due == math.inf):
-                    self._send_batch(now - zero)
+                    self._send_batches(now - zero, now)
                     if radio.due == math.inf:
                         await self._call_at_the_end()
                 if radio.due < now - zero - _MOST_LAG:
@@ -217,8 +212,8 @@ class Users(Subscriber):
                         radio.lose(station)
                         self._calls.pop(station, None)
                 behind = radio.due <= steady_time() - zero < math.inf
-                pause = _BATCH_SECONDS / 10 if behind else _BATCH_SECONDS
-                if (unanswered := self._unanswered / self._scale) > _MOST_UNANSWERED:
+                pause = BATCH_SECONDS / 10 if behind else BATCH_SECONDS
+                if (unanswered := self._unanswered / self._batches.scale) > _MOST_UNANSWERED:
                     pause = min(_PAUSE_FOR_EACH_UNANSWERED * unanswered, _MOST_LAG)
                 self._unanswered = 0
                 await asyncio.sleep(pause)
@@ -243,12 +238,12 @@ class Users(Subscriber):
         self._calls |= dict.fromkeys(live, -math.inf)
         deadline = steady_time() + _LAST_CALL_SECONDS
         while self._call() and steady_time() < deadline:
-            await asyncio.sleep(_BATCH_SECONDS)
+            await asyncio.sleep(BATCH_SECONDS)
 
     @staticmethod
     def _gain(late: float, passed: float, to_event: float) -> float:
         """Return how much lateness to make up in the time `passed`, to have none at the event."""
-        return min(late * passed / (passed + max(to_event, _BATCH_SECONDS)), _MOST_GAIN * passed)
+        return min(late * passed / (passed + max(to_event, BATCH_SECONDS)), _MOST_GAIN * passed)
 
     def _start(self) -> None:
         radio, stored = self.radio, self._stored
@@ -260,19 +255,20 @@ class Users(Subscriber):
             "playing requests", stations=live, first=radio.played + 1, last=count or "none"
         )
 
-    def _send_batch(self, until: float) -> None:
-        batches: dict[int, list[tuple[int, Outcome, bool]]] = defaultdict(list)
-        for _ in range(round(_LARGEST_BATCH * self._scale)):
-            if not self.radio.due <= until or self.radio.due == math.inf:
+    def _send_batches(self, until: float, now: float) -> None:
+        radio, batches = self.radio, self._batches
+        awaited: list[int] = []
+        while radio.due <= until and radio.due < math.inf and not batches.full:
+            file, covering, _ = radio.stream[radio.played]
+            if awaited := batches.awaited(file, covering, now):
                 break
-            for station, (file, hit, sole, serving) in self.radio.play():
-                batches[station].append(
-                    (file, "sole" if sole else "hit" if hit else "miss", serving)
-                )
-        for station, batch in batches.items():
+            batches.add(radio.play())
+        for station, batch in batches.pop(
+            radio.played, now, awaited, radio.due == math.inf
+        ).items():
             self._send(station, batch)
 
-    def _send(self, station: int, batch: Sequence[tuple[int, Outcome, bool]]) -> None:
+    def _send(self, station: int, batch: Batch) -> None:
         played, followed = self.radio.played, station in self._followed
         payload = self._codec.encode(
             Requests(requests=tuple(batch), played=played, follows_changes=followed)

@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 from ...topologies.scenario import Scenario
-from ..events import Counted, Due, Event, Injected, Joined, JustChanged, Left
+from ..events import Counted, Due, Event, Injected, Joined, JustChanged, Left, Served
 from ..net_changes import NetChanges
 from ..result import Label
 
@@ -39,6 +39,9 @@ class Pacing:
             station = self._index[event.station]
             self._changes.forget(station)
             self._held[station] = len(event.files) if isinstance(event, Joined) else 0
+        elif isinstance(event, Served):
+            self._changes.pop()
+            self._held = list(map(len, event.stations.files))
         elif isinstance(event, JustChanged):
             changes = zip(event.stations.took, event.stations.dropped, strict=True)
             for station, (took, dropped) in enumerate(changes):

@@ -38,11 +38,11 @@ class HeldFiles:
         self.serial += 1
 
     def change(self, station: int, took: Sequence[Label], dropped: Sequence[Label]) -> None:
-        """Note a change. Raise LookupError if the station didn't hold what it dropped."""
+        """Note a change."""
         if (files := self._changing.get(station)) is None:
             files = self._changing[station] = dict.fromkeys(self._lists[station])
         for file in dropped:
-            del files[file]
+            files.pop(file, None)
         files.update(dict.fromkeys(took))
         self._unlisted.add(station)
         self._journal.append((station, took, dropped))
