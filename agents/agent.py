@@ -306,9 +306,9 @@ class Agent(Subscriber):
         self._phase, self._announced_boot = _Phase.PLAYING, self._boot
         self._run_start.shared = True
         self._silence = SilenceDetector(self._neighbours, self._scenario.heartbeat)
+        self._station.connect(self._boot, now)
         self._audience = Audience()
         self._suit_audience()
-        self._station.connect(self._boot, now)
         self._flush()
         while self._early:
             self.received(*self._early.popleft())
@@ -374,8 +374,11 @@ class Agent(Subscriber):
         self._flush()
 
     def _suit_audience(self) -> None:
-        if isinstance(self._station, ServingStation):
-            self._station.announcer.insist_on_whole(self._audience.needs_whole)
+        if isinstance(station := self._station, ServingStation):
+            needed = station.announcer.insist_on_whole(self._audience.needs_whole, self._now())
+            if needed:
+                station.outbox += needed
+                self._flush()
 
     def _note_life(self, placement: Announcement, retained: bool) -> None:
         if retained:

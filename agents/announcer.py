@@ -43,9 +43,11 @@ class Announcer:
         self._journal.clear()
         self._note_whole(self._view.own)
 
-    def insist_on_whole(self, wanted: bool) -> None:
-        """Say whether someone is listening who doesn't know `Changes`."""
-        self.whole = wanted or not self._large
+    def insist_on_whole(self, wanted: bool, now: float) -> list[Placement]:
+        """Say whether anyone listens who doesn't know `Changes`, and return what they now need."""
+        was_whole, self.whole = self.whole, wanted or not self._large
+        unaware = self.whole and not was_whole and self.kept.version < self._view.head.version
+        return [self.repeat_whole(now)] if unaware else []
 
     def announce(self, moves: Sequence[Change], steps: int) -> list[Announcement]:
         """Return the messages for these moves, which have raised the version by `steps`."""

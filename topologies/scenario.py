@@ -273,7 +273,7 @@ class Scenario:
         if catalogue.sizes is None and largest > _LARGEST_CAPACITY:
             raise InputError(
                 f"A capacity of {largest:,} is past the limit of {_LARGEST_CAPACITY:,} files, as "
-                "each placement travels in one message. Lower --capacity."
+                "a whole placement travels in one message. Lower --capacity."
             )
         return capacities
 

@@ -1,11 +1,13 @@
 import json
+from dataclasses import fields, replace
 
 import pytest
+from pydantic import TypeAdapter
 
 from cachefleet import load_scenario
 from cachefleet.broker.address import Address
 from cachefleet.broker.codec import Codec, Rejected
-from cachefleet.broker.messages import Placement, Presence, Status, Token
+from cachefleet.broker.messages import Announcement, Changes, Placement, Presence, Status, Token
 from cachefleet.broker.topics import Topics, escape
 
 TOWN = load_scenario("town")
@@ -94,3 +96,46 @@ def test_an_address_never_shows_its_password():
     address = Address.parse("mqtts://ann:hunter%402@example.org")
     assert (address.port, address.username, address.password) == (8883, "ann", "hunter@2")
     assert "hunter" not in f"{address} {address!r}"
+
+
+LARGE = load_scenario("town", requests="zipf", files=1000, capacity=100)
+CHANGES = Changes(
+    boot=10, version=14, took=(3, 7), dropped=(5,), holds=9, sent=5.0, started=1.0, sender=1
+)
+
+
+@pytest.mark.parametrize("message", [PLACEMENT, CHANGES])
+def test_every_field_of_a_cache_is_sent_as_the_schema_has_it_and_carried_over(message):
+    header = {each.name: 13 for each in fields(Announcement)}
+    header |= {"version": 20, "note": b"\xfb\xff", "annealing": True, "repeat": True, "step": None}
+    header |= dict.fromkeys(("sent", "started", "moved_at", "origin"), 0.25) | {"sender": 1}
+    more = {"steps": 0, "lacks": ((2, 0),)} if message is CHANGES else {}
+    for each in (message, full := replace(message, **header, **more)):
+        schema = TypeAdapter(type(each)).dump_json(each, exclude_defaults=True)
+        assert CODEC.encode(each).endswith(schema[1:])
+    fresh = {"after_request": 0, "origin": 0.0, "repeat": False, "size": 0}
+    assert full.carried_to(Announcement) == Announcement(**header | fresh)
+
+
+def test_changes_go_by_rank_on_the_wire_and_bring_no_shortcut_along():
+    codec = Codec(LARGE)
+    sent = json.loads(codec.encode(CHANGES))
+    assert (sent["took"], sent["dropped"]) == tuple(map(LARGE.files.labels, ((3, 7), (5,))))
+    decoded = codec.decode(Changes, 1, json.dumps(sent | {"step": [[1], []]}).encode())
+    assert replace(decoded, size=0) == CHANGES
+
+
+@pytest.mark.parametrize(
+    ("wrong", "why"),
+    [
+        *(({"took": files}, "malformed") for files in ([0], [1001], "ab", list(range(1, 11)))),
+        ({"took": [4], "dropped": [4]}, "malformed"),
+        ({"steps": 5}, "malformed"),
+        ({"lacks": [[1]]}, "malformed"),
+        ({"holds": 101}, "over capacity"),
+    ],
+)
+def test_bad_changes_are_rejected(wrong, why):
+    codec = Codec(LARGE)
+    with pytest.raises(Rejected, match=why):
+        codec.decode(Changes, 1, json.dumps(json.loads(codec.encode(CHANGES)) | wrong).encode())

@@ -246,3 +246,30 @@ def test_a_report_of_requests_shows_every_ratio_of_each_run(page, tmp_path):
     expect(page.locator("#chart-legend")).to_contain_text("warm-up, not scored")
     page.locator("#slider").fill("5")
     expect(page.locator("#hit-name")).to_have_text("Recent hit ratio")
+
+
+def test_the_live_page_follows_large_caches_by_their_changes(page, tmp_path):
+    fleet = ("run", SITES, "--requests=zipf", "--rule=online", "--capacity=80", "--files=2000")
+    answers = []
+    page.on("response", lambda answer: "api/files" in answer.url and answers.append(answer))
+    with pages.serving(tmp_path, *fleet, "--watch", "--request-rate=400") as served:
+        page.goto(served.url)
+        pages.wait_for(
+            lambda: (
+                page.evaluate("state?.traffic.played")
+                and page.evaluate("state.traffic.played") > 1500
+            )
+        )
+        assert served.state()["files"] is None
+        changes = [answer.json().get("changes") for answer in answers[:]]
+        assert sum(map(bool, changes)) >= 2
+
+        def agree():
+            whole = json.loads(served.ask(f"api/files/{10**12}")[2])
+            held = page.evaluate("held")
+            return held["serial"] == whole["serial"] and (held["lists"], whole["files"])
+
+        shown, true = pages.wait_for(agree)
+        assert shown == true and max(map(len, true)) == 80
+        expect(page.locator("#grid-note")).to_contain_text("files held")
+        forgive_the_lost_connection(page)
