@@ -15,7 +15,7 @@ from cachefleet.broker.codec import Codec
 
 
 def weigh_deliveries(scenario: cachefleet.Scenario) -> list[int]:
-    """Return a counter of the bytes that stations receive. Unlike a result's, it has the repeats."""
+    """Return a counter of the bytes that stations receive, repeats included."""
     total, encode, receive = [0], Codec(scenario).encode, Station.receive
     last: list[Any] = [None, 0]
 
