@@ -1,13 +1,29 @@
 """Rows, saved in the formats of GIS tools, spreadsheets and data frames."""
 
+import bz2
+import gzip
 import io
 import json
+import lzma
+import sys
 import zipfile
 from xml.sax.saxutils import escape
 
 import numpy as np
 import pyproj
 import shapely
+
+if sys.version_info >= (3, 14):
+    from compression import zstd
+else:
+    from backports import zstd
+
+PACK = {
+    "gzip": gzip.compress,
+    "bzip2": bz2.compress,
+    "xz": lambda data: lzma.compress(data, preset=0),
+    "zstd": lambda data: zstd.compress(data, options={zstd.CompressionParameter.checksum_flag: 1}),
+}
 
 
 def zipped(members):

@@ -14,7 +14,9 @@ from pydantic_core import ErrorDetails
 from ...game.errors import InputError
 from ..tables.formats.contents import sidecars_of
 from ..tables.frames import is_stored_frame
-from ..tables.text import read_text, stored_bytes
+from ..tables.packing import PACKERS
+from ..tables.stored import stored_pieces
+from ..tables.text import read_text
 from .demand import generator_named
 from .durations import names_file, parse_delay
 from .effects import LAYOUT_ONLY
@@ -116,7 +118,8 @@ def write_scenario(
     tables = tables_of(settings)
     for section, name in _INPUT_FILES:
         if isinstance(original := getattr(getattr(settings, section), name), Path):
-            suffixes = original.suffixes[-2:] if original.suffix == ".gz" else [original.suffix]
+            packed = any(original.suffix == packer.suffix for packer in PACKERS)
+            suffixes = original.suffixes[-2:] if packed else [original.suffix]
             suffixes = [".csv"] if is_stored_frame(original) else suffixes
             copy = folder / f"{section}-{name}{''.join(suffixes)}"
             _copy(original, copy)
@@ -176,7 +179,7 @@ def _with_delays_read(
 
 def _copy(original: Path, copy: Path) -> None:
     if not original.is_file():  # a pipe, of which only what was read is left
-        copy.write_bytes(stored_bytes(original))
+        copy.write_bytes(b"".join(stored_pieces(original)))
     elif not (copy.exists() and copy.samefile(original)):
         shutil.copyfile(original, copy)
 

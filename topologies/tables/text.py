@@ -3,11 +3,14 @@
 import codecs
 import io
 import re
-import stat
-import zlib
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from pathlib import Path
 
 from ...game.errors import InputError
+from .packing import PIECE, packer_of, unpacked
+from .stored import stored_pieces
 
 MAX_BYTES = 2**30
 """The most that one input file may hold, once unpacked."""
@@ -25,9 +28,6 @@ _MARKS = (
 _LATIN = ("cp1252", "cp1250", "mac_roman", "cp850")
 _OTHER_SCRIPTS = ("cp1251", "koi8_r", "cp1253", "cp1255", "cp1256", "cp874")
 _EAST_ASIAN = ("cp932", "euc_jp", "gb18030", "big5", "cp949")
-_CHUNK = 2**22
-_PIPES: dict[Path, tuple[tuple[int, int], bytes]] = {}
-"""What each pipe gave, with its device and inode, since a pipe can be read only once."""
 
 
 def read_text(path: Path) -> str:
@@ -36,36 +36,47 @@ def read_text(path: Path) -> str:
 
 
 def read_bytes(path: Path) -> bytes:
-    """Return a file's contents, unpacked if it is gzipped."""
-    return gunzipped(stored_bytes(path), path)
-
-
-def stored_bytes(path: Path) -> bytes:
-    """Return a file's contents as they are. A pipe gives the same each time."""
-    identity, data = _PIPES.get(path.absolute(), (None, b""))
-    try:
-        if identity is not None and not path.exists():
-            return data
-        status = path.stat()
-        if status.st_size > MAX_BYTES:
-            raise too_large(path)
-        if stat.S_ISREG(status.st_mode):
-            _PIPES.pop(path.absolute(), None)
-            return path.read_bytes()
-        if identity != (status.st_dev, status.st_ino):
-            with path.open("rb") as file:
-                data = file.read(MAX_BYTES + 1)  # a pipe has no size to check beforehand
-    except FileNotFoundError:
-        raise InputError(f"{path}: no such file; check the path") from None
-    except IsADirectoryError:
-        raise InputError(f"{path} is a folder; name a file in it") from None
-    except OSError as error:
-        raise InputError(f"{path} can't be read: {error.strerror}") from None
-    if len(data) > MAX_BYTES:
+    """Return a file's contents, unpacked if it is compressed."""
+    if is_oversized(path):
         raise too_large(path)
-    if data:
-        _PIPES[path.absolute()] = (status.st_dev, status.st_ino), data
-    return data
+    return _gathered(lambda: pieces_of(path), path)
+
+
+def member_bytes(member: bytes, path: Path) -> bytes:
+    """Return a member of the zip file at `path`, unpacked if it is compressed in its turn."""
+
+    def stored() -> Iterator[bytes]:
+        return (member[start : start + PIECE] for start in range(0, len(member), PIECE))
+
+    return _gathered(lambda: unpacked(stored(), path), path) if packer_of(member) else member
+
+
+def is_oversized(path: Path) -> bool:
+    """Say whether a file is past the size limit even as it is stored."""
+    with suppress(OSError):  # reading it explains the error
+        return path.stat().st_size > MAX_BYTES
+    return False
+
+
+def pieces_of(path: Path) -> Iterator[bytes]:
+    """Yield a file's unpacked contents, as far as they are asked for and the size limit allows."""
+    return _limited(unpacked(_limited(stored_pieces(path), path), path), path)
+
+
+def _limited(pieces: Iterator[bytes], path: Path) -> Iterator[bytes]:
+    room = MAX_BYTES
+    for piece in pieces:
+        yield piece[:room]
+        if (room := room - len(piece)) < 0:
+            raise too_large(path)
+
+
+def _gathered(pieces: Callable[[], Iterator[bytes]], path: Path) -> bytes:
+    # Measure first, so that a file past the limit never takes the memory.
+    deque(_limited(pieces(), path), maxlen=0)
+    whole = io.BytesIO()
+    whole.writelines(pieces())
+    return whole.getvalue()
 
 
 def decode(data: bytes, path: Path, encoding: str | None = None) -> tuple[str, str | None]:
@@ -126,23 +137,6 @@ def refuse_entities(path: Path, xml: bytes) -> None:
     """Refuse XML that defines entities, which can name other files or swell without end."""
     if b"<!ENTITY" in xml.replace(b"\0", b""):  # without its zeros, UTF-16 reads as ASCII
         raise InputError(f"{path} defines XML entities, which are never read; save it again")
-
-
-def gunzipped(packed: bytes, path: Path) -> bytes:
-    """Return the bytes, unpacked if they are gzipped."""
-    if not packed.startswith(b"\x1f\x8b"):
-        return packed
-    import gzip
-
-    try:
-        # Measure first, so that a file past the limit never takes the memory.
-        with gzip.GzipFile(fileobj=io.BytesIO(packed)) as file:
-            while file.read(_CHUNK):
-                if file.tell() > MAX_BYTES:
-                    raise too_large(path)
-        return gzip.decompress(packed)
-    except (OSError, EOFError, zlib.error) as error:
-        raise InputError(f"{path} is a damaged gzip file ({error}); fetch it again") from None
 
 
 def _marked_encoding(data: bytes) -> str | None:

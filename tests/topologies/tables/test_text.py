@@ -1,5 +1,4 @@
 import gzip
-import tracemalloc
 from pathlib import Path
 
 import pytest
@@ -55,18 +54,6 @@ def test_a_missing_file_and_a_folder_are_named(tmp_path):
         text.read_text(tmp_path / "gone.csv")
     with pytest.raises(InputError, match="is a folder"):
         text.read_text(tmp_path)
-
-
-def test_a_gzip_past_the_limit_is_refused_without_the_memory(tmp_path, monkeypatch):
-    monkeypatch.setattr(text, "MAX_BYTES", 2**25)
-    path = save(tmp_path, gzip.compress(bytes(2**20)) * 200)
-    tracemalloc.start()
-    try:
-        with pytest.raises(InputError, match="limit of 32 MiB"):
-            text.read_text(path)
-        assert tracemalloc.get_traced_memory()[1] < 2**24
-    finally:
-        tracemalloc.stop()
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"])

@@ -22,12 +22,7 @@ _STARTS: dict[bytes, Format] = {
     b"SQLite format 3\0": "GeoPackage",
     b"PAR1": "Parquet",
 }
-_REFUSED = {
-    b"BZh9": "bzip2",
-    b"\xfd7zXZ": "xz",
-    b"7z\xbc\xaf": "7-Zip",
-    b"\x28\xb5\x2f\xfd": "zstd",
-}
+_REFUSED = {b"7z\xbc\xaf": "7-Zip", b"\x04\x22\x4d\x18": "LZ4"}
 _EXTRA_LIBRARY = {"shapefile": "pyogrio", "GeoPackage": "pyogrio", "Parquet": "pyarrow"}
 
 
@@ -67,7 +62,7 @@ def sidecars_of(path: Path) -> dict[str, Path]:
         return {}
     spellings = ((end, path.with_suffix(s)) for end in _SIDECARS for s in (end.upper(), end))
     found = {end: sidecar for end, sidecar in spellings if sidecar.is_file()}
-    return found if found and _format(text_files.read_bytes(path)) == "shapefile" else {}
+    return found if found and _format(next(text_files.pieces_of(path), b"")) == "shapefile" else {}
 
 
 def require_library(path: Path, contents: Contents) -> None:
@@ -101,7 +96,7 @@ def _format(data: bytes) -> Format:
 def _identified(path: Path, data: bytes) -> Contents:
     for start, packer in _REFUSED.items():
         if data.startswith(start):
-            raise InputError(f"{path} is packed with {packer}; unpack it, or use gzip or zip")
+            raise InputError(f"{path} is packed with {packer}; unpack it, or use zstd, gzip or zip")
     return Contents(_format(data), data)
 
 
@@ -118,7 +113,7 @@ def _unzipped(path: Path, data: bytes, nested: bool = False) -> Contents:
     if nested and "doc.kml" not in archive.names:
         raise InputError(f"{path} holds another zip file; unpack it")
     name = archive.only_table()
-    contents = _identified(path, text_files.gunzipped(archive.read(name), path))
+    contents = _identified(path, text_files.member_bytes(archive.read(name), path))
     if contents.format == "zip":
         if nested:
             raise InputError(f"{path} holds another zip file; unpack it")
