@@ -28,6 +28,7 @@ Recogniser = Callable[[Sequence[str]], int]
 
 # Few enough rows at a time that the garbage collector, which starts at 700 objects, stays idle.
 _BATCH = 256
+_NAMES_AT_ONCE = 4096
 _PADDING = " \t\n\r\xa0\u2007\u2009\u202f\u3000\u200b\u200e\u200f\ufeff"
 BLANKS = frozenset(("", "-", "na", "n/a", "#n/a", "nan", "null", "none", "\\n"))
 _NUMERIC = re.compile(r"[-+−]?[.,]?\d[\d.,]*(?:[eE][-+]?\d+)?")
@@ -52,6 +53,12 @@ def as_names(cells: Texts) -> list[str]:
     names = [re.sub(r"""^="(.*)"$|^'(?=[-=+@])""", r"\1", name) for name in names]
     names = [re.sub(r"[\x00-\x1f\x7f-\xa0\u2028\u2029\u202f]+", " ", name) for name in names]
     return [unicodedata.normalize("NFC", name.strip()) for name in names]
+
+
+def each_name(cells: Texts) -> Iterator[str]:
+    """Yield `as_names`, a few at a time, as a long column of `str` leaves its memory taken."""
+    starts = range(0, len(cells), _NAMES_AT_ONCE)
+    return chain.from_iterable(as_names(cells[at : at + _NAMES_AT_ONCE]) for at in starts)
 
 
 def made_unique(names: list[str]) -> tuple[list[str], int]:

@@ -1,6 +1,8 @@
 """Rows that belong to one file: which they are, and whether their counts add up."""
 
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from itertools import count
 
 import numpy as np
 
@@ -9,7 +11,7 @@ from ...tables.columns import Columns, key, words
 from ...tables.dates import time_ranks
 from ...tables.findings import counted
 from ...tables.quantities import is_blank
-from ...tables.table import Rows, as_names, made_unique
+from ...tables.table import Rows, as_names, each_name, made_unique
 from .popularity_columns import Roles
 
 _ROWS_COMPARED = 50_000
@@ -28,9 +30,11 @@ def group_rows(
     """
     if roles.name is None:
         return None, np.arange(int(rows.kept.sum()))
-    labels = as_names(rows.cells[roles.name][rows.kept])
-    ids = _identities(rows, roles, labels, columns, named)
-    if ids is None or roles.id is None:
+    cells = rows.cells[roles.name] if rows.kept.all() else rows.cells[roles.name][rows.kept]
+    if roles.id is None:
+        return numbered_names(each_name(cells))
+    labels = as_names(cells)
+    if (ids := _identities(rows, roles, labels, columns, named)) is None:
         return numbered_names(labels)
     file_of_row = numbered_names(ids)[1]
     first = np.unique(file_of_row, return_index=True)[1]
@@ -49,20 +53,18 @@ def group_rows(
     return unique, file_of_row
 
 
-def numbered_names(labels: list[str]) -> tuple[list[str], Ints]:
+def numbered_names(labels: Iterable[str]) -> tuple[list[str], Ints]:
     """Return the distinct labels as they first appear, and each label's place among them."""
-    if len(set(labels)) == len(labels):
-        return labels, np.arange(len(labels))
-    numbered = {name: file for file, name in enumerate(dict.fromkeys(labels))}
-    return list(numbered), np.array([numbered[name] for name in labels])
+    numbered: dict[str, int] = defaultdict(count().__next__)
+    places = np.fromiter(map(numbered.__getitem__, labels), np.int64)
+    return list(numbered), places
 
 
 def _identities(
     rows: Rows, roles: Roles, labels: list[str], columns: Columns, named: bool
 ) -> list[str] | None:
     """Return each row's id, if the ids stand for files."""
-    if roles.id is None or roles.name is None:
-        return None
+    assert roles.id is not None and roles.name is not None
     cells, header = rows.cells[roles.id][rows.kept], rows.table.header
     ids: list[str] = cells.tolist()
     # A spreadsheet turns an id that starts with a minus into #NAME?.
