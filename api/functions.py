@@ -4,6 +4,7 @@ import asyncio
 import threading
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -146,7 +147,7 @@ def sweep(
     varied, seeds, folder = check.vary(vary), check.count("seeds", seeds), check.folder(out)
     workers, scheduler = check.workers(workers), check.text("scheduler", scheduler)
     settings, params = sweeping.split_parameters(varied, plain_settings(settings))
-    loaded = load_scenario(scenario, **settings | sweeping.base_settings(varied))
+    loaded = sweeping.load_base(varied, partial(load_scenario, scenario, **settings))
     return sweeping.sweep(
         loaded, varied, seeds, out=folder, workers=workers, scheduler=scheduler, params=params
     )

@@ -48,7 +48,7 @@ SECTION_TITLES = {
 }
 _PLAY = "delay loss guard rule requests capacity radius wake seed"
 _ONLY_MQTT = "pace"
-_ONLY_USERS = "request_rate request_count warm_up shot_life shot_volume"
+_ONLY_USERS = "request_rate warm_up shot_life shot_volume"
 
 
 @dataclass(frozen=True)

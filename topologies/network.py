@@ -63,6 +63,11 @@ class Network:
     played: Sequence[int] | None = None
     """The stations that a `Choice` picked. Then `regions` serves only for their neighbourhoods."""
 
+    @property
+    def log_head(self) -> int | None:
+        """How many lines or records of the log were read, if not all were."""
+        return None if self.log is None else self.log.head
+
 
 def build_network(
     stations: StationSettings,
@@ -99,9 +104,7 @@ def build_network(
     log = origins = None
     path = None if demand is None else demand.log
     if demand is not None and path is not None:
-        log, origins = read_requests(
-            path, demand.request_columns, catalogue, stations, sites, system, findings
-        )
+        log, origins = read_requests(path, demand, catalogue, stations, sites, system, findings)
         files = log.catalogue
     else:
         files = build_catalogue(catalogue, stations, findings)

@@ -18,6 +18,7 @@ from .readers.placements import read_placements, resolve_placements
 from .settings.effects import play_warnings
 from .settings.file import Code, read_settings, suggest, tables_of, validate
 from .settings.schema import DEFAULT_CAPACITY, SECTION_OF, FaultChange, Settings
+from .tables.findings import counted, quoted, some
 from .tables.frames import frames_named, is_stored_frame
 from .timeline import Timeline, build_timeline
 
@@ -69,7 +70,7 @@ class Scenario:
         catalogue = self.demand.catalogue
         self.game = Game(network.regions, catalogue, self._capacities(), settings.agents.epsilon)
         self.timeline = build_timeline(settings.events, catalogue, self.station)
-        self.start = self._first_placements()
+        self.start, self._unrequested = self._first_placements()
         """The first placements that the user has given, by station, and by the files' places."""
         self._check_references()
         self.demand.check()
@@ -86,7 +87,7 @@ class Scenario:
         settings, algorithms = _settle(
             lambda given: validate(tables, given, self.name), changes, self.algorithms, self.name
         )
-        same = _inputs(self.settings) == _inputs(settings)
+        same = _inputs(self.settings, self.network) == _inputs(settings, self.network)
         network = self.network if same else _build(settings)
         scenario = Scenario(self.name, settings, network, algorithms)
         if same:
@@ -122,6 +123,11 @@ class Scenario:
             )
         if self.start and (others := len(self.ids) - len(self.start)):
             found.append(f"--start leaves out {others:,} of the stations, which start as usual")
+        if self._unrequested:
+            found.append(
+                f"--start names {counted(len(self._unrequested), 'file')} that no request played "
+                f"is for, which the caches start without: {some(map(quoted, self._unrequested))}"
+            )
         sizes, largest = self.game.catalogue.sizes, max(self.game.capacities)
         if not largest:
             found.append("no station has a cache, so nothing can hit; give --capacity")
@@ -277,13 +283,19 @@ class Scenario:
             )
         return capacities
 
-    def _first_placements(self) -> dict[int, Files]:
-        given = self.settings.agents.start
+    def _first_placements(self) -> tuple[dict[int, Files], list[str]]:
+        """Return the placements, and the files that are left out of them."""
+        given, demand = self.settings.agents.start, self.settings.demand
         if given is None:
-            return {}
+            return {}, []
         named = read_placements(given, self.settings.stations) if isinstance(given, Path) else given
         files = self.game.catalogue if self.demand.fixed_files else Catalogue.unknown()
-        return resolve_placements(named, files, self.game.capacities, self.station, "--start")
+        # The rest of a log, which may be unread or missing from a record, can name further files.
+        unknown: list[str] | None = [] if demand.log and demand.request_count else None
+        placements = resolve_placements(
+            named, files, self.game.capacities, self.station, "--start", unknown
+        )
+        return placements, list(dict.fromkeys(unknown or ()))
 
     def _check_references(self) -> None:
         network, limit = self.settings.network, self.settings.run.time_limit
@@ -307,9 +319,10 @@ class Scenario:
             )
 
 
-def _inputs(settings: Settings) -> object:
-    demand = settings.demand
-    return settings.stations, settings.catalogue, demand.log, demand.request_columns
+def _inputs(settings: Settings, network: Network) -> object:
+    demand, log = settings.demand, network.log
+    count = demand.request_count if log is not None and log.follows_count else None
+    return settings.stations, settings.catalogue, demand.log, demand.request_columns, count
 
 
 def _build(settings: Settings, choose: Choice | None = None) -> Network:

@@ -18,7 +18,7 @@ from ...runtime.progress import progress_bar
 from ...studies.own_code import own_code
 from ...studies.sweep.points import identity
 from ...studies.sweep.rows import VERSION
-from ...studies.sweep.runner import DEFAULT_SEEDS, base_settings, split_parameters, sweep
+from ...studies.sweep.runner import DEFAULT_SEEDS, load_base, split_parameters, sweep
 from ...studies.sweep.store import FORMAT
 from ...topologies.settings.effects import no_effect
 from ...topologies.settings.spelling import plot_formats, varied_setting
@@ -63,10 +63,12 @@ def execute(arguments: argparse.Namespace) -> int:
         # Site lists that are varied stand for the scenario, and inherit nothing from `town`.
         arguments.scenario = (vary.get("file") or ["town"])[0]
     overridden = sorted(vary.keys() & settings_from(arguments))
-    vars(arguments).update(base_settings(vary))
     if params := split_parameters(vary, settings_from(arguments))[1]:
         arguments.param = []
-    scenario, plots = scenario_from(arguments), plot_formats(arguments.plots)
+    scenario = load_base(
+        vary, lambda **needed: scenario_from(argparse.Namespace(**vars(arguments) | needed))
+    )
+    plots = plot_formats(arguments.plots)
     for name in overridden:
         _tell(no_effect(name, because="--vary sets it for every run"))
     for note in scenario.network.notes:

@@ -55,7 +55,10 @@ def project_files(
             )
     conf = MOSQUITTO_CONF.read_text(encoding="utf-8")
     files = {f"{_COPY}/{path}": content for path, content in package_files()}
-    libraries = {contents_of(path).library or "" for path in input_files(scenario.settings)} - {""}
+    head = scenario.network.log_head
+    # A log that was cut short is text or a trace, and may be too large to read whole.
+    whole = set(input_files(scenario.settings)) - {scenario.settings.demand.log if head else None}
+    libraries = {contents_of(path).library or "" for path in whole} - {""}
     files[_REQUIREMENTS] += _pins(libraries).encode()
     # Projects share an image by its name, so the name must tell its code and libraries.
     tag = "-".join([version("cachefleet").replace("+", "-"), _digest(files), *sorted(libraries)])
@@ -69,7 +72,7 @@ def project_files(
         texts |= {f"secrets/{path}": text for path, text in secret_files(agents).items()}
     if not unchanged:
         with tempfile.TemporaryDirectory(prefix="cachefleet-") as folder:
-            write_scenario(scenario.settings, Path(folder), code)
+            write_scenario(scenario.settings, Path(folder), code, head)
             for path in filter(Path.is_file, Path(folder).rglob("*")):
                 files[f"scenario/{path.relative_to(folder).as_posix()}"] = path.read_bytes()
     files |= {path: text.encode() for path, text in texts.items()}

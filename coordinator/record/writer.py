@@ -49,6 +49,7 @@ class RunRecord:
                 scenario.settings,
                 Path(stage),
                 scenario.algorithms.code if scenario.algorithms else None,
+                scenario.network.log_head,
             )
             copies = sorted(path.name for path in Path(stage).iterdir())
             claim(folder, [f"scenario/{name}" for name in copies], earlier)

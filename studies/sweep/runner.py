@@ -104,10 +104,19 @@ def sweep(
     return replace(done, warnings=[*warnings, *remarks], reused=reused)
 
 
-def base_settings(vary: Mapping[str, Sequence[object]]) -> dict[str, object]:
-    """Return what to load the scenario with, as a rule such as `online` needs some requests."""
-    values = vary.get("requests")
-    return {"requests": values[0]} if values and not isinstance(values, str) else {}
+def load_base(vary: Mapping[str, Sequence[object]], load: Callable[..., Scenario]) -> Scenario:
+    """Call `load` with the first of those varied values that the scenario can't do without.
+
+    A rule such as `online` needs some requests, and a log past the limits needs a count.
+    """
+    first = {name: each[0] for name, each in vary.items() if each and not isinstance(each, str)}
+    needed = {name: first[name] for name in first.keys() & {"requests"}}
+    try:
+        return load(**needed)
+    except InputError as error:
+        if error.about != "--request-count" or "request_count" not in first:
+            raise
+    return load(**needed, request_count=first["request_count"])
 
 
 def split_parameters(

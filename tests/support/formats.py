@@ -5,6 +5,7 @@ import gzip
 import io
 import json
 import lzma
+import struct
 import sys
 import zipfile
 from xml.sax.saxutils import escape
@@ -24,6 +25,15 @@ PACK = {
     "xz": lambda data: lzma.compress(data, preset=0),
     "zstd": lambda data: zstd.compress(data, options={zstd.CompressionParameter.checksum_flag: 1}),
 }
+
+
+def as_trace(rows):
+    """Return (time, id, size) rows as oracleGeneral records, with each one's next request."""
+    records, later = [], {}
+    for number, (time, name, size) in reversed(list(enumerate(rows, 1))):
+        records.append(struct.pack("<IQIq", time, name, size, later.get(name, -1)))
+        later[name] = number
+    return b"".join(reversed(records))
 
 
 def zipped(members):

@@ -53,8 +53,12 @@ def resolve_placements(
     capacities: Sequence[int],
     station: Callable[[str, str], int],
     where: str,
+    unknown: list[str] | None = None,
 ) -> dict[int, Files]:
-    """Return each named station's files. They go by name where files have names, else by rank."""
+    """Return each named station's files. They go by name where files have names, else by rank.
+
+    A file that the catalogue lacks is refused, or else added to `unknown` if that is given.
+    """
     numbers = {name: file for file, name in enumerate(catalogue.names or ())}
     placements = {}
     for name, labels in given.items():
@@ -65,6 +69,8 @@ def resolve_placements(
                 files.add(numbers.get(label, numbers.get(rank, 0)))
             elif not numbers and rank.isdecimal() and 1 <= int(rank[:20]) <= len(catalogue):
                 files.add(int(rank) - 1)
+            elif unknown is not None:
+                unknown.append(label)
             else:
                 known = "their names" if numbers else f"rank, from 1 to {len(catalogue):,}"
                 raise InputError(

@@ -13,6 +13,7 @@ from pydantic_core import ErrorDetails
 
 from ...game.errors import InputError
 from ..tables.formats.contents import sidecars_of
+from ..tables.formats.heads import Head
 from ..tables.frames import is_stored_frame
 from ..tables.packing import PACKERS
 from ..tables.stored import stored_pieces
@@ -106,11 +107,15 @@ def tables_of(settings: Settings) -> dict[str, Any]:
 
 
 def write_scenario(
-    settings: Settings, folder: Path, code: Mapping[str, Code] | None = None
+    settings: Settings,
+    folder: Path,
+    code: Mapping[str, Code] | None = None,
+    log_head: int | None = None,
 ) -> Path:
     """Write `scenario.toml` and copies of the files that it reads, so that the folder can move.
 
-    That includes the `code` of a user's own rule and guard, as it was when it was loaded.
+    That includes the `code` of a user's own rule and guard, as it was when it was loaded. Of a
+    log, only the first `log_head` rows are copied, if no more were read.
     """
     import tomli_w
 
@@ -121,8 +126,12 @@ def write_scenario(
             packed = any(original.suffix == packer.suffix for packer in PACKERS)
             suffixes = original.suffixes[-2:] if packed else [original.suffix]
             suffixes = [".csv"] if is_stored_frame(original) else suffixes
-            copy = folder / f"{section}-{name}{''.join(suffixes)}"
-            _copy(original, copy)
+            if name == "requests" and log_head is not None:
+                copy = folder / f"{section}-{name}-head{''.join(suffixes[: -1 if packed else 1])}"
+                _copy_head(original, copy, log_head)
+            else:
+                copy = folder / f"{section}-{name}{''.join(suffixes)}"
+                _copy(original, copy)
             for suffix, sidecar in sidecars_of(original).items():
                 _copy(sidecar, copy.with_suffix(suffix))
             tables[section][name] = copy.name
@@ -182,6 +191,12 @@ def _copy(original: Path, copy: Path) -> None:
         copy.write_bytes(b"".join(stored_pieces(original)))
     elif not (copy.exists() and copy.samefile(original)):
         shutil.copyfile(original, copy)
+
+
+def _copy_head(original: Path, copy: Path, rows: int) -> None:
+    if (head := Head(original).first(rows)) is None:
+        raise InputError(f"{original} has become shorter since it was read; load it again")
+    copy.write_bytes(head)
 
 
 def _read_tables(path: Path) -> dict[str, Any]:

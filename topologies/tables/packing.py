@@ -111,7 +111,7 @@ def unpacked(stored: Iterator[bytes], path: Path) -> Iterator[bytes]:
             if piece:
                 yield piece
             if unpacker.eof:
-                unpacker, data = None, unpacker.unused_data
+                data, unpacker = unpacker.unused_data, None
             elif not piece:
                 break
     if unpacker:

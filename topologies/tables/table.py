@@ -2,19 +2,21 @@
 
 import re
 import unicodedata
+from array import array
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import chain, islice
 from operator import itemgetter
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...game.arrays import Ints, Mask
 from ...game.errors import InputError
 from .findings import Doubt, Findings, SkippedRow, counted, quoted, some
+from .text import TooLargeError
 
 MAX_ROWS = 20_000_000
 SAMPLE_ROWS = 200
@@ -79,6 +81,15 @@ def made_unique(names: list[str]) -> tuple[list[str], int]:
     return unique, changed
 
 
+class Loaded(NamedTuple):
+    """Each row's line, the columns' cells, and the rows that are to be skipped for one `flaw`."""
+
+    lines: Ints
+    cells: dict[int, Texts]
+    flawed: Sequence[int]
+    flaw: str
+
+
 @dataclass
 class Table:
     """A file whose header is known, and whose rows can be loaded once."""
@@ -136,40 +147,43 @@ class Table:
 
     def load(self, columns: Iterable[int], findings: Findings, limit: int, remedy: str) -> "Rows":
         """Read these columns, refusing more than `limit` rows."""
-        too_many = InputError(f"{self.path} has more than the limit of {limit:,} rows; {remedy}")
+        too_many = TooLargeError(f"{self.path} has more than the limit of {limit:,} rows; {remedy}")
         if self.least_rows > limit:
             raise too_many
-        width, count = len(self.header), 0
+        lines, cells, flawed, flaw = self._read(columns, limit, too_many)
+        if not len(lines):
+            raise InputError(f"{self.path} has a header but no rows; add some")
+        findings.notes.append(f"{self.path.name}: {counted(len(lines), 'row')} of {self.kind}")
+        findings.notes.extend(f"{self.path.name}: {note}" for note in self.notes)
+        findings.warnings.extend(f"{self.path.name}: {text}" for text in self.warnings)
+        rows = Rows(self, lines, cells, findings)
+        rows.reject(np.isin(np.arange(len(lines)), flawed), lambda _: flaw)
+        return rows
+
+    def _read(self, columns: Iterable[int], limit: int, too_many: InputError) -> Loaded:
+        width = len(self.header)
         parts: dict[int, list[Texts]] = {column: [] for column in columns}
         waiting: dict[int, list[str]] = {column: [] for column in parts}
-        lines, overlong = [], []
+        lines, overlong = array("q"), []
         while batch := list(islice(self.records, _BATCH)):
             numbers, rows = zip(*batch, strict=True)
             if set(map(len, rows)) != {width}:
-                for place, row in enumerate(rows, count):
+                for place, row in enumerate(rows, len(lines)):
                     if "".join(row[width:]).strip():
                         overlong.append(place)
                     row.extend([""] * (width - len(row)))
             for column, cells in waiting.items():
                 cells += map(itemgetter(column), rows)
-            lines.append(np.array(numbers))
+            lines.extend(numbers)
             self.last_rows = [*self.last_rows, *rows[-END_ROWS:]][-END_ROWS:]
-            count += len(rows)
-            if count % _BATCH**2 == 0:
+            if len(lines) % _BATCH**2 == 0:
                 _store(waiting, parts)
-            if count > limit:
+            if len(lines) > limit:
                 raise too_many
         _store(waiting, parts)
-        if not count:
-            raise InputError(f"{self.path} has a header but no rows; add some")
-        findings.notes.append(f"{self.path.name}: {counted(count, 'row')} of {self.kind}")
-        findings.notes.extend(f"{self.path.name}: {note}" for note in self.notes)
-        findings.warnings.extend(f"{self.path.name}: {text}" for text in self.warnings)
         whole = {column: np.concatenate(parts.pop(column)) for column in list(parts)}
-        loaded = Rows(self, np.concatenate(lines), whole, findings)
-        reason = f"more cells than the header's {width}; quote cells that hold {self.separator!r}"
-        loaded.reject(np.isin(np.arange(count), overlong), lambda _: reason)
-        return loaded
+        flaw = f"more cells than the header's {width}; quote cells that hold {self.separator!r}"
+        return Loaded(np.frombuffer(lines, np.int64), whole, overlong, flaw)
 
 
 def _store(waiting: dict[int, list[str]], parts: dict[int, list[Texts]]) -> None:

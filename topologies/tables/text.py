@@ -30,6 +30,10 @@ _OTHER_SCRIPTS = ("cp1251", "koi8_r", "cp1253", "cp1255", "cp1256", "cp874")
 _EAST_ASIAN = ("cp932", "euc_jp", "gb18030", "big5", "cp949")
 
 
+class TooLargeError(InputError):
+    """A file is past a limit on its size or its rows."""
+
+
 def read_text(path: Path) -> str:
     """Return a file's text, with every line end as a line feed."""
     return decode(read_bytes(path), path)[0]
@@ -85,7 +89,7 @@ def decode(data: bytes, path: Path, encoding: str | None = None) -> tuple[str, s
     `encoding` serves only files that are not Unicode, so that one setting suits a mix of files.
     """
     guessed = None
-    chosen = _marked_encoding(data) or "utf-8"
+    chosen = marked_encoding(data) or "utf-8"
     try:
         text = data.decode(chosen)
     except UnicodeDecodeError:
@@ -118,7 +122,7 @@ def decode(data: bytes, path: Path, encoding: str | None = None) -> tuple[str, s
 
 def too_large(path: Path) -> InputError:
     """Return the error for a file past the size limit."""
-    return InputError(
+    return TooLargeError(
         f"{path} holds more than the limit of {MAX_BYTES // 2**20:,} MiB once unpacked; "
         "keep only the rows and columns that you need"
     )
@@ -127,7 +131,7 @@ def too_large(path: Path) -> InputError:
 def check_document_size(path: Path, size: int, what: str) -> None:
     """Refuse a file that would take too much memory to parse."""
     if size > MAX_DOCUMENT_BYTES:
-        raise InputError(
+        raise TooLargeError(
             f"{path} holds more than the limit of {MAX_DOCUMENT_BYTES // 2**20:,} MiB for {what} "
             "once unpacked; save it as CSV, or keep only the rows and columns that you need"
         )
@@ -139,7 +143,8 @@ def refuse_entities(path: Path, xml: bytes) -> None:
         raise InputError(f"{path} defines XML entities, which are never read; save it again")
 
 
-def _marked_encoding(data: bytes) -> str | None:
+def marked_encoding(data: bytes) -> str | None:
+    """Return the form of Unicode that the first bytes show, if they show one."""
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding

@@ -9,40 +9,32 @@ import numpy as np
 from ....game.arrays import Ints
 from ....game.catalogue import Catalogue
 from ....game.errors import InputError
-from ...readers.positions import Positions, Source
 from ...readers.reference_systems import ReferenceSystem
-from ...readers.users import beside_sites
+from ...settings.demand import DemandSettings
 from ...settings.inputs import MAX_FILES, CatalogueSettings, StationSettings
 from ...sites import Sites, Users
 from ...tables.columns import Columns
 from ...tables.dates import SECOND
 from ...tables.findings import Findings, counted, percent, quoted
-from ...tables.formats.opening import open_table
+from ...tables.formats.heads import Head
 from ...tables.quantities import is_blank
-from ...tables.table import MAX_ROWS, Rows, as_names
+from ...tables.table import Rows, as_names
+from ...tables.text import TooLargeError
 from ..log import RequestLog
 from .file_sizes import read_sizes, skip_total_size, with_drawn_sizes
 from .popularity import check_placeholders
 from .popularity_columns import Roles
 from .repeats import group_rows, numbered_names
-from .request_columns import (
-    OPTION,
-    ROLES,
-    LogColumns,
-    client_address,
-    date_order,
-    find_columns,
-    header_score,
-    not_a_log,
-)
-from .request_times import read_times
+from .request_columns import OPTION, LogColumns, client_address, not_a_log
+from .request_head import least_requests, rows_needed, skips_the_rest
+from .request_rows import LogSource
 
 _NO_USERS = "each request comes from a random place"
 
 
 def read_requests(
     path: Path,
-    assignments: Sequence[str],
+    demand: DemandSettings,
     settings: CatalogueSettings,
     reading: StationSettings,
     sites: Sites,
@@ -58,14 +50,21 @@ def read_requests(
             f"{path} names its own files, so leave out --popularity and --popularity-columns; or "
             "draw requests by that popularity with --requests zipf"
         )
-    columns = Columns(assignments, ROLES, OPTION)
-    dates = date_order(columns)
-    table = open_table(path, lambda row: header_score(row) + 4 * columns.named_in(row), reading)
-    found = find_columns(table, columns, prefer_metres=not sites.geographic)
-    rows = table.load(found.columns, findings, MAX_ROWS, "keep a shorter period")
-    _skip_non_requests(rows, found)
-    times = read_times(rows, found.times, dates) if found.times else None
-    positions = _positions(rows, found.place, sites, system, reading) if found.place else None
+    count, source = demand.request_count, LogSource(path, demand, reading, sites, system)
+    head, length = Head(path), None
+    try:
+        length = None if count is None else rows_needed(head, count, source)
+        table, found = source.open(None if length is None else head.first(length))
+        rows, times, positions = source.load(table, found, findings)
+    except TooLargeError as error:
+        if not head.has_rows:
+            raise
+        remedy = "lower --request-count" if count else "play its start with --request-count"
+        raise InputError(f"{error}, or {remedy}", about="--request-count") from None
+    if length is not None:
+        later = ", and the rest is taken to come later" if found.times else ""
+        unit = "record" if head.is_trace else "line"
+        rows.note(f"for --request-count, only its first {counted(length, unit)} count{later}")
     skip_total_size(rows, found.size)
     rows.settle(reading.strict)
     order = np.flatnonzero(rows.kept)
@@ -77,9 +76,19 @@ def read_requests(
             order = order[np.argsort(times[order], kind="stable")]
         times = (times[order] - times[order[0]]) / SECOND
     rows = rows.taken(order, (found.file, found.id, found.user, found.size))
-    catalogue, files = _files(rows, found, columns, settings, reading.strict)
+    columns = source.columns
+    # A record's copy of a head is read whole, so a head is known by its length.
+    is_head = count is not None and len(rows) == least_requests(count)
+    catalogue, files = _files(rows, found, columns, settings, reading.strict, is_head)
     users = _users(rows, found.user, "user" in columns.given, positions is not None, reading.strict)
-    log = RequestLog(with_drawn_sizes(catalogue, settings, path, OPTION), files, times, users)
+    log = RequestLog(
+        with_drawn_sizes(catalogue, settings, path, OPTION),
+        files,
+        times,
+        users,
+        head=length,
+        follows_count=length is not None or skips_the_rest(head, found),
+    )
     if positions is None:
         return log, None
     return log, Users(positions.x[order], positions.y[order], np.ones(len(order)))
@@ -107,36 +116,13 @@ def placed(
     return replace(log, places=places, covering=covering)
 
 
-def _skip_non_requests(rows: Rows, found: LogColumns) -> None:
-    header = rows.table.header
-    rows.reject(rows.cells[found.file] == "", lambda _: f"it has no {header[found.file]}")
-    if rows.table.has_header:  # as where several logs have been joined
-        again = rows.cells[found.file] == header[found.file]
-        for column, cells in rows.cells.items():
-            again[again] = cells[again] == header[column]
-        rows.reject(again, lambda _: "it repeats the header")
-
-
-def _positions(
-    rows: Rows,
-    source: Source,
-    sites: Sites,
-    system: ReferenceSystem | None,
-    reading: StationSettings,
-) -> Positions:
-    try:
-        positions = beside_sites(rows, source, sites, system, reading.strict)
-    except InputError as error:
-        raise InputError(
-            f"{error}; or ignore the positions with {OPTION} lat=", about=error.about
-        ) from None
-    if reading.users is not None:
-        rows.warn("the requests come from the log's own positions, and not from those of --users")
-    return positions
-
-
 def _files(
-    rows: Rows, found: LogColumns, columns: Columns, settings: CatalogueSettings, strict: bool
+    rows: Rows,
+    found: LogColumns,
+    columns: Columns,
+    settings: CatalogueSettings,
+    strict: bool,
+    is_head: bool,
 ) -> tuple[Catalogue, Ints]:
     """Return the catalogue, and each row's file."""
     table, given = rows.table, columns.given
@@ -150,7 +136,7 @@ def _files(
             "shorter period"
         )
     if len(counts) == len(files) > 1:
-        if "file" not in given and not found.times:
+        if "file" not in given and not (found.times or is_head):
             raise not_a_log(table, found.file, "it has no times, and no name repeats")
         rows.warn(f"no file is requested twice; if that is wrong, give {OPTION} file=NAME")
     catalogue = Catalogue(counts / len(files), names=labels)

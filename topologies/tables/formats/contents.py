@@ -10,8 +10,9 @@ from typing import Literal
 
 from ....game.errors import InputError
 from .. import text as text_files
+from .traces import is_trace
 
-Format = Literal["text", "zip", "xlsx", "xls", "ods", "shapefile", "GeoPackage", "Parquet"]
+Format = Literal["text", "zip", "xlsx", "xls", "ods", "shapefile", "GeoPackage", "Parquet", "trace"]
 
 _SIDECARS = (".shx", ".dbf", ".prj", ".cpg")
 _STARTS: dict[bytes, Format] = {
@@ -41,9 +42,9 @@ class Contents:
         return _EXTRA_LIBRARY.get(self.format)
 
 
-def contents_of(path: Path) -> Contents:
-    """Read a file, and the sidecars of a shapefile."""
-    contents = _identified(path, text_files.read_bytes(path))
+def contents_of(path: Path, head: bytes | None = None) -> Contents:
+    """Read a file, or take its `head` for all of it, and the sidecars of a shapefile."""
+    contents = _identified(path, text_files.read_bytes(path) if head is None else head)
     if contents.format == "zip":
         return _unzipped(path, contents.data)
     if contents.format == "shapefile":
@@ -62,7 +63,9 @@ def sidecars_of(path: Path) -> dict[str, Path]:
         return {}
     spellings = ((end, path.with_suffix(s)) for end in _SIDECARS for s in (end.upper(), end))
     found = {end: sidecar for end, sidecar in spellings if sidecar.is_file()}
-    return found if found and _format(next(text_files.pieces_of(path), b"")) == "shapefile" else {}
+    return (
+        found if found and format_of(next(text_files.pieces_of(path), b"")) == "shapefile" else {}
+    )
 
 
 def require_library(path: Path, contents: Contents) -> None:
@@ -89,15 +92,17 @@ def damage_reported(path: Path, what: str, remedy: str = "save it again") -> Ite
         raise InputError(f"{path} is a damaged {what} ({cause}); {remedy}") from None
 
 
-def _format(data: bytes) -> Format:
-    return next((name for start, name in _STARTS.items() if data.startswith(start)), "text")
+def format_of(data: bytes) -> Format:
+    """Return the format that a file's first bytes show."""
+    marked = next((name for start, name in _STARTS.items() if data.startswith(start)), None)
+    return marked or ("trace" if is_trace(data) else "text")
 
 
 def _identified(path: Path, data: bytes) -> Contents:
     for start, packer in _REFUSED.items():
         if data.startswith(start):
             raise InputError(f"{path} is packed with {packer}; unpack it, or use zstd, gzip or zip")
-    return Contents(_format(data), data)
+    return Contents(format_of(data), data)
 
 
 def _unzipped(path: Path, data: bytes, nested: bool = False) -> Contents:

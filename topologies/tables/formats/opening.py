@@ -16,6 +16,7 @@ from ..table import SAMPLE_ROWS, Recogniser, Record, Table, find_header, table_f
 from .contents import Contents, contents_of, require_library
 from .features import check_system
 from .json_tables import json_table
+from .traces import TraceTable
 from .web_logs import is_web_log, web_log_table
 from .workbooks import workbook_table
 
@@ -38,10 +39,14 @@ class TextOptions(Protocol):
 
 
 def open_table(
-    path: Path, recognise: Recogniser, settings: TextOptions, sheet: str | None = None
+    path: Path,
+    recognise: Recogniser,
+    settings: TextOptions,
+    sheet: str | None = None,
+    head: bytes | None = None,
 ) -> Table:
-    """Open a table of any supported format."""
-    contents = contents_of(path)
+    """Open a table of any supported format, or only its `head` if that is given."""
+    contents = contents_of(path, head)
     require_library(path, contents)
     table = _table(path, contents, recognise, settings.encoding, sheet)
     check_system(path, table.crs or "")
@@ -70,6 +75,8 @@ def _table(
         from .parquet import parquet_table
 
         return parquet_table(path, contents.data)
+    if contents.format == "trace":
+        return TraceTable(path, contents.data)
     if contents.data.startswith(MARK.encode()):
         csv.field_size_limit(text_files.MAX_BYTES)
         return frame_table(path, _lines(contents.data.decode(errors="replace")))
