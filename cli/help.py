@@ -31,7 +31,7 @@ _VALUES = {
     "DEGREES": "beam_width",
     "MARK": "decimal",
     "SIZE": "size_unit",
-    "SHARE": "warm_up",
+    "SHARE|TIME": "warm_up",
     "RATE": "request_rate",
 }
 VALUE_NAMES = {name: value for value, names in _VALUES.items() for name in names.split()}

@@ -85,6 +85,7 @@ def outputs(
     """Return where a run's logs, record and events go."""
     if on_event is not None and not callable(on_event):
         raise _wrong("on_event", on_event, "a function that takes one event")
+    scenario.demand.check_scored(endless=False)  # before an earlier record is set aside
     listeners: list[Listener] = (
         [lambda event: on_event(event.in_full().as_dict())] if on_event is not None else []
     )

@@ -21,6 +21,7 @@ def execute(arguments: argparse.Namespace) -> int:
     """Run the fleet."""
     broker = arguments.broker if arguments.broker in KINDS else address_from(arguments)
     scenario = scenario_from(arguments)
+    scenario.demand.check_scored(endless=arguments.watch)
     return play_in_view(
         "run",
         scenario,

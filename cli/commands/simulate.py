@@ -23,6 +23,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace) -> int:
     """Run the simulation."""
     scenario = scenario_from(arguments)
+    scenario.demand.check_scored(endless=False)
     options = log_options(arguments, show_stations=arguments.log_level == "debug")
     begun, stop = threading.Event(), threading.Event()
 

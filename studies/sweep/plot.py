@@ -24,7 +24,9 @@ def plot_sweep(varied: Sequence[str], summary: Sequence[Row]) -> Figure:
     along, colour, rest = varied[:1], varied[1:2], varied[2:]
     groups = list(grouped(summary, rest).items())[:_MOST_ROWS]
     labels = list(grouped(summary, along, bare=True))
-    numbers = _as_numbers(labels)
+    # A warm-up's shares and times have no common scale.
+    timed = "warm_up" in along and any(label[-1:].isalpha() for label in labels)
+    numbers = [] if timed else _as_numbers(labels)
     places = dict(zip(labels, numbers or range(len(labels)), strict=True))
     ended, measured = ending(summary), {row["measure"] for row in summary}
     # Times come next to the share of runs that ended, as the two are read together.

@@ -1,5 +1,7 @@
 """The kinds of demand. A scenario picks one, and asks it whatever depends on that choice."""
 
+import math
+from bisect import bisect_left
 from dataclasses import replace
 from enum import IntEnum
 from functools import cached_property
@@ -11,11 +13,13 @@ from ...game.errors import InputError
 from ...game.numbering import shuffled
 from ..settings.annealing import BUILT_IN_RULES
 from ..settings.demand import DEFAULT_COUNT, REQUEST_RULES
+from ..settings.durations import format_duration, parse_duration
 from ..settings.schema import Settings
 from .log import RequestLog
 from .shot_noise import MOST_BIRTHS, files_alive
 
 _SAME_VOLUME = 0.005
+_ENDLESS = 2**62
 
 
 class Draws(IntEnum):
@@ -61,6 +65,43 @@ class Demand:
             assert log is not None and log.times is not None
             return float(log.times.item(number))
         return number / rate
+
+    def length(self, endless: bool) -> int | None:
+        """Return the number of requests, or None if they may be `endless` and nothing ends them."""
+        unlimited = endless and self.log is None and self.settings.demand.request_count is None
+        return None if unlimited else self.count
+
+    def warm_up(self, endless: bool) -> int:
+        """Return how many of the first requests aren't scored."""
+        given, length = self.settings.demand.warm_up, self.length(endless)
+        if not isinstance(given, str):
+            return math.floor(given * (length or 0) + 1e-9)
+        # A hair less, as 0.1h isn't exactly 360s, and a request at that very time is scored.
+        end = parse_duration(given) * (1 - 1e-15)
+        return bisect_left(range(length or _ENDLESS), end, key=self.time_of)
+
+    def check_scored(self, endless: bool) -> None:
+        """Refuse a warm-up that lasts as long as the requests or the run."""
+        demand, limit = self.settings.demand, self.settings.run.time_limit
+        if self.source is None or not isinstance(demand.warm_up, str):
+            return
+        if self.warm_up(endless) == self.length(endless):
+            timed = self.log is not None and self.log.times is not None
+            at_rate = demand.request_rate != "log"
+            pace = f"at {demand.request_rate:,g} a second, " if at_rate else ""
+            cause = f"{pace}the last request comes after {format_duration(self.span)}"
+            remedy = "play more requests"
+            if timed and at_rate:
+                remedy = "keep the log's clock with --request-rate log"
+        elif limit is not None and limit <= parse_duration(demand.warm_up):
+            cause, remedy = f"the run ends after {format_duration(limit)}", "raise --time-limit"
+        else:
+            return
+        raise InputError(
+            f"--warm-up {demand.warm_up} leaves nothing to score: {cause}. Shorten it, or "
+            f"{remedy}.",
+            about="--warm-up",
+        )
 
     def check(self) -> None:
         """Refuse the settings that make no sense with this demand."""
@@ -115,6 +156,8 @@ class _Requests(Demand):
                 "An event changes the popularity, which only --requests zipf follows. Remove its "
                 "`promote` and `zipf`."
             )
+        # Only the command knows whether generated requests end, so it checks them again.
+        self.check_scored(endless=True)
 
     def warnings(self) -> list[str]:
         if late := [event.at for event in self.settings.events if event.at > self.span]:

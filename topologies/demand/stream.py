@@ -4,8 +4,6 @@ Draws come in blocks, each from its own seed. So a request doesn't depend on how
 and a stream can be taken up at any point.
 """
 
-import math
-
 import numpy as np
 
 from ...game.arrays import Floats, Ints
@@ -26,9 +24,8 @@ class RequestStream:
 
     def __init__(self, demand: Demand, regions: Regions, endless: bool = False) -> None:
         settings, self._log = demand.settings.demand, demand.log
-        unlimited = endless and self._log is None and settings.request_count is None
-        self.count = None if unlimited else demand.count
-        self.warm_up = math.floor(settings.warm_up * (self.count or 0) + 1e-9)
+        demand.check_scored(endless)
+        self.count, self.warm_up = demand.length(endless), demand.warm_up(endless)
         self.time_of = demand.time_of
         self.sizes = demand.files.sizes
         """Each file's size, or None if all are alike."""

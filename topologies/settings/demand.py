@@ -1,10 +1,12 @@
 """The [demand] table: the requests that users make, and the rules that can learn from them."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field
 
+from .durations import parse_duration
 from .inputs import Assignments
 from .section import Section
 
@@ -43,6 +45,19 @@ def _rate(value: object) -> object:
     return rate
 
 
+def _share_or_time(value: object) -> float | str:
+    """Return a share as a number, and a time as text, so that the two stay apart when stored."""
+    with suppress(ValueError):
+        try:
+            share = float(str(value))
+        except ValueError:
+            parse_duration(value)
+            return str(value).strip().lower()
+        if 0 <= share < 1:
+            return share
+    raise ValueError("give a share from 0 to below 1, such as 0.2, or a time such as 90s or 1h")
+
+
 class DemandSettings(Section):
     """With `requests`, no station is told the popularity."""
 
@@ -62,7 +77,9 @@ class DemandSettings(Section):
         description=f"requests to play (default: the whole log, or {DEFAULT_COUNT:,}; "
         "generated ones are endless with --watch)",
     )
-    warm_up: float = Field(0.2, ge=0, lt=1, description="share of the requests that isn't scored")
+    warm_up: Annotated[float | str, BeforeValidator(_share_or_time)] = Field(
+        0.2, description="what isn't scored: a share of the requests, or their first 90s or 1h"
+    )
     shot_life: int = Field(
         3000,
         ge=10,

@@ -19,6 +19,7 @@ _PER_SECOND = {
     "m": 1 / 60,
     "min": 1 / 60,
     "h": 1 / 3600,
+    "d": 1 / 86_400,
 }
 _DURATION = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*([a-zµ]*)\s*")
 DELAY_FORMS = (
