@@ -84,6 +84,13 @@ class Logs:
         """Say whether anyone will read what this station logs."""
         return self._folder is not None or self._shows(self._ids[station], "info")
 
+    def leaves_room_for_a_bar(self) -> bool:
+        """Say whether progress is wanted, and no line can reach the terminal behind its back."""
+        console, options = self._console, self.options
+        if console is None or options.level == "warning" or options.format != "console":
+            return False
+        return console.isatty() or console.seekable()  # a pipe may lead to `tee`
+
     def flush(self) -> None:
         """Write out the files. They stay closed in between, as there may be very many."""
         for station, lines in self._unwritten.items():

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import nullcontext
 from datetime import timedelta
 from typing import Self
 
@@ -12,9 +13,9 @@ from ..topologies.scenario import Scenario
 from ..topologies.timeline import resolve_files
 from .arguments import duration, injection_from
 from .engine import Engine, collector_paused
-from .engines import new_engine
+from .engines import ServingEngine, new_engine
 from .outputs import Outputs
-from .progress import line_timer
+from .progress import TimeLeft, can_draw, line_timer, passing_bar
 
 
 def run_simulation(
@@ -25,14 +26,22 @@ def run_simulation(
 ) -> Result:
     """Simulate to the verdict, the time limit, or until `keep_going` says no."""
     logs, engine = outputs.logs, _engine_for(scenario, outputs)
-    is_due = line_timer()
+    radio = engine.radio if isinstance(engine, ServingEngine) else None
+    is_due, left = line_timer(), TimeLeft()
+    with_bar = radio is not None and can_draw() and logs.leaves_room_for_a_bar()
+    with passing_bar("Playing requests") if with_bar else nullcontext() as show_bar:
 
-    def show_progress() -> bool:
-        if is_due():
-            logs.coordinator.info("working:", t=engine.now, description=engine.activity())
-        return keep_going()
+        def show_progress() -> bool:
+            if radio is not None:
+                (show_bar or left.note)(radio.played, scenario.demand.count)
+            # Until the first request, only the line says what a large fleet is doing.
+            if not (show_bar and engine.now) and is_due():
+                activity = left.after(engine.activity())
+                logs.coordinator.info("working:", t=engine.now, description=activity)
+            return keep_going()
 
-    return outputs.finish(engine.run(show_progress), engine.observer, bound)
+        result = engine.run(show_progress)
+    return outputs.finish(result, engine.observer, bound)
 
 
 def _engine_for(scenario: Scenario, outputs: Outputs) -> Engine:

@@ -23,7 +23,7 @@ import cachefleet
 EXAMPLES = Path(__file__).parents[2] / "examples"
 UNSTEADY = {
     rb'"started": "20[^"]*"': b'"started": ""',
-    rb"(?m)^(Simulating|Comparing|Running the experiments): \d+/\d+\n": b"",
+    rb"(?m)^(Simulating|Comparing|Running the experiments): \d+/\d+.*\n": b"",
     rb"(?m)^.*  working:  .*\n": b"",
     rb"(127\.0\.0\.1:|WEB_PORT=)\d{4,}": b"PORT",
     rb"cachefleet-frames-\w+": b"FRAMES",
