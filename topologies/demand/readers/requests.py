@@ -64,7 +64,7 @@ def read_requests(
     if length is not None:
         later = ", and the rest is taken to come later" if found.times else ""
         unit = "record" if head.is_trace else "line"
-        rows.note(f"for --request-count, only its first {counted(length, unit)} count{later}")
+        rows.note(f"only its first {counted(length, unit)} are read for --request-count{later}")
     skip_total_size(rows, found.size)
     rows.settle(reading.strict)
     order = np.flatnonzero(rows.kept)
