@@ -13,8 +13,9 @@ from .responder import LearningResponder
 _PAYBACK = 16
 """A fetch must save a miss within this many reaches, in requests heard."""
 _FEWEST_CANDIDATES = 16
-_WEAKEST, _IN_TURN = 48, 80
-_IN_TURN_FOR_EACH_REQUEST = 4
+_SLOTS_ALL_STAKED = 128
+_WEAKEST, _IN_TURN = 48, 32
+_IN_TURN_FOR_EACH_REQUEST = 2
 
 
 class Search:
@@ -31,8 +32,13 @@ class Search:
         responder, held = self._responder, self._held
         estimate, value = responder.estimate, responder.value
         fresh, self._considered = estimate.heard - self._considered, estimate.heard
-        staked = self._staked(max(_IN_TURN, _IN_TURN_FOR_EACH_REQUEST * fresh))
-        lately = round(estimate.reach) if responder.slots <= _WEAKEST + _IN_TURN else _IN_TURN
+        if responder.slots <= _SLOTS_ALL_STAKED:
+            staked, lately = list(held), round(estimate.reach)
+        else:
+            staked, lately = (
+                self._staked(max(_IN_TURN, _IN_TURN_FOR_EACH_REQUEST * fresh)),
+                _IN_TURN,
+            )
         fee = responder.neighbourhood.share / (_PAYBACK * estimate.reach)
         # Of two files of equal value, the one heard last stays, whatever their numbers.
         staked.sort(key=estimate.last_heard, reverse=True)

@@ -160,7 +160,7 @@ def test_a_best_response_that_stakes_some_files_is_about_as_good_as_one_that_sta
 ):
     scenario = fleet("robr", 400, request_count=15_000, files=20_000, zipf=0.8)
     some = simulate(scenario)
-    monkeypatch.setattr(search, "_IN_TURN", 400)
+    monkeypatch.setattr(search, "_SLOTS_ALL_STAKED", 400)
     every = simulate(scenario)
     assert some.placements != every.placements
     assert some.hit_ratio == pytest.approx(every.hit_ratio, rel=0.01)
