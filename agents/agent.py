@@ -38,7 +38,6 @@ from .audience import Audience
 from .building import algorithms_of, build_station
 from .clock import Pace, WakeClock
 from .log import StationLog
-from .rules.base import Request
 from .serving_station import ServingStation
 from .station import Station
 from .trace import Trace, Traced
@@ -122,6 +121,7 @@ class Agent(Subscriber):
         self._must_reconnect = asyncio.Event()
         self._boot = self._held_back = self._announced_boot = 0
         self._just_left = False
+        self._audience: Audience | None = None
         self._phase = _Phase.OFFLINE
 
     @property
@@ -307,8 +307,8 @@ class Agent(Subscriber):
         self._run_start.shared = True
         self._silence = SilenceDetector(self._neighbours, self._scenario.heartbeat)
         self._station.connect(self._boot, now)
-        self._audience = Audience()
-        self._suit_audience()
+        if isinstance(self._station, ServingStation) and self._scenario.large_caches:
+            self._audience = Audience(self._station, now)
         self._flush()
         while self._early:
             self.received(*self._early.popleft())
@@ -321,8 +321,13 @@ class Agent(Subscriber):
 
     def _take(self, message: AnyMessage, retained: bool) -> None:
         sender, now = message.sender, self._now()
+        if self._audience:
+            self._audience.hear(message, now)
+            self._flush()
         if isinstance(message, Requests):
-            self._serve(message, now)
+            assert isinstance(self._station, ServingStation)
+            self._station.hear_batch(message, now)
+            self._flush()
             return
         assert isinstance(message, Announcement | Presence | Token)
         if not retained:
@@ -333,14 +338,10 @@ class Agent(Subscriber):
                 if message.sent and not retained:
                     self._run_start.compare(message)
                 return
-            self._audience.lose(sender)
-            self._suit_audience()
             arrivals = [(self._links.notice_arrival(sender, self._number, now), self._number)]
         else:
             self._taken: Traced = message
             if isinstance(message, Announcement):
-                self._audience.hear(message)
-                self._suit_audience()
                 self._note_life(message, retained)
                 if not (self._playing and self._station.listens):
                     return
@@ -353,32 +354,6 @@ class Agent(Subscriber):
                 self._later(arrival - steady_time(), self._release, message, self._station)
             else:
                 raise Rejected("too many are held back by the delay")
-
-    def _serve(self, batch: Requests, now: float) -> None:
-        station = self._station
-        assert isinstance(station, ServingStation)
-        self._audience.hear(batch)
-        self._suit_audience()
-        station.hear_all(
-            (
-                Request(file, how != "miss", how == "sole", serves)
-                for file, how, serves in batch.requests
-            ),
-            now,
-        )
-        for move in station.outbox:
-            if isinstance(move, Announcement):
-                move.after_request = batch.played
-        if not batch.requests:  # the users ask what the station holds
-            station.answer_call(now)
-        self._flush()
-
-    def _suit_audience(self) -> None:
-        if isinstance(station := self._station, ServingStation):
-            needed = station.announcer.insist_on_whole(self._audience.needs_whole, self._now())
-            if needed:
-                station.outbox += needed
-                self._flush()
 
     def _note_life(self, placement: Announcement, retained: bool) -> None:
         if retained:
@@ -429,8 +404,8 @@ class Agent(Subscriber):
         heartbeat, now = self._scenario.heartbeat, steady_time()
         self._timers["beat"] = self._later(heartbeat, self._beat, heartbeat)
         for neighbour in self._silence.tick(waited):
-            self._audience.lose(neighbour)
-            self._suit_audience()
+            if self._audience:
+                self._audience.lose(neighbour, now)
             self._station.give_up_on(neighbour, now)
         self._station.repeat(now)
         self._flush()

@@ -1,8 +1,6 @@
 """A station that serves requests, and so is told no popularity."""
 
-from collections.abc import Iterable
-
-from ..broker.messages import Announcement, Changes, Placement, Status
+from ..broker.messages import Announcement, Changes, Placement, Requests, Status
 from ..game.catalogue import Change
 from .announcer import Announcer
 from .log import StationLog
@@ -32,8 +30,7 @@ class ServingStation(Station):
     def connect(self, boot: int, now: float) -> None:
         super().connect(boot, now)
         self.announcer.begin()
-        if self._among_large:
-            self.outbox.append(self.announcer.sign_of_life(now))
+        self._show_life(now)
 
     def hear(self, request: Request, now: float) -> None:
         """Take a request from a user whom the station covers."""
@@ -50,20 +47,20 @@ class ServingStation(Station):
         if self._log:
             self._log.served(request)
 
-    def hear_all(self, requests: Iterable[Request], now: float) -> None:
+    def hear_batch(self, batch: Requests, now: float) -> None:
         """Take requests that have come together. A large cache tells of them in one message."""
         self._batching = self._large
-        for request in requests:
-            self.hear(request, now)
+        for file, outcome, serving in batch.requests:
+            self.hear(Request(file, outcome != "miss", outcome == "sole", serving), now)
         self._batching = False
         if self._untold:
             self._tell(self.view.head.round, self.view.head.note, now)
-
-    def answer_call(self, now: float) -> None:
-        """Say all that it holds, as the users have asked."""
-        self.outbox.append(self.announcer.repeat_whole(now))
-        if self._among_large:
-            self.outbox.append(self.announcer.sign_of_life(now))
+        for move in self.outbox:
+            if isinstance(move, Announcement):
+                move.after_request = batch.played
+        if not batch.requests:  # the users ask what the station holds
+            self.outbox.append(self.announcer.repeat_whole(now))
+            self._show_life(now)
 
     def repeat(self, now: float) -> None:
         if self._among_large:
@@ -73,6 +70,11 @@ class ServingStation(Station):
     def status(self, vouch: bool = True) -> Status:
         """Return the station's counters."""
         return super().status(vouch=False)
+
+    def _show_life(self, now: float) -> None:
+        """Show those who hear its whole placement that they can hear its changes too."""
+        if self._among_large:
+            self.outbox.append(self.announcer.sign_of_life(now))
 
     def _note_repeat(self, message: Announcement) -> None:
         self.repeats += 1

@@ -1,5 +1,6 @@
 """What a rule is. docs/extending.md shows how to write one."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from random import Random
@@ -93,5 +94,11 @@ class Rule:
             sum(map(responder.value, files)) / (view.neighbourhood.share or 1)
             for files in (took, dropped)
         )
-        why = f"{gained:.1%} of its requests should hit nowhere else"
-        return f"{why}, against {lost:.1%} for what it dropped" if dropped else why
+        why = f"{_percent(gained)} of its requests should hit nowhere else"
+        return f"{why}, against {_percent(lost)} for what it dropped" if dropped else why
+
+
+def _percent(share: float) -> str:
+    """Keep two digits even of the tiny share that a large cache's file draws."""
+    decimals = max(1, -1 - math.floor(math.log10(share))) if share > 1e-9 else 1
+    return f"{share:.{decimals}%}"
