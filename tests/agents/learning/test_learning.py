@@ -48,13 +48,46 @@ def test_one_request_means_more_where_users_repeat_themselves():
     assert rates[0] < 0.01 and rates[1] > 0.3
 
 
+def test_the_own_share_is_that_of_the_decayed_counts():
+    estimate, random = DemandEstimate(4, horizon=0), Random(0)
+    heard = [(random.randrange(5), random.random() < 0.4) for _ in range(200)]
+    for file, elsewhere in heard:
+        estimate.count(file, elsewhere)
+    for file in range(5):
+        own = whole = 0
+        for age, (each, elsewhere) in enumerate(reversed(heard)):
+            weight = (each == file) * (0.5 ** (age / 10) + 0.3 * 0.5 ** (age / 50))
+            own, whole = own + weight * (not elsewhere), whole + weight
+        expected = estimate.rate(file), pytest.approx((own + 1.3 * 0.25) / (whole + 1.3)), True
+        assert estimate.outlook(file, prior=0.25) == expected
+    assert estimate.outlook(5, prior=0.25) == (0, 0.25, False)
+
+
+@pytest.mark.parametrize("reach", [0.01, 1, 30])  # under the first, most rates are exactly 0
+def test_it_forgets_the_files_that_a_full_sort_puts_first(reach, monkeypatch):
+    estimate, random, calls = DemandEstimate(reach, 0.15), Random(0), []
+    forget = estimate._forget
+
+    def checked():
+        oldest_first = estimate.recent(len(estimate))[::-1]
+        expected = sorted(oldest_first, key=estimate.rate)[256:]
+        forget()
+        calls.append(set(expected) == set(estimate.recent(len(estimate))))
+
+    monkeypatch.setattr(estimate, "_forget", checked)
+    for _ in range(3000):
+        estimate.count(random.randrange(3000))
+    assert len(calls) > 2 and all(calls)
+
+
 @pytest.mark.slow
 def test_memory_does_not_grow_and_keeps_the_popular_file():
     station, sizes = station_of(3), []
     for file in range(1, 12_001):
         ask(station, file if file % 10 else 0)
         if file % 100 == 0:
-            sizes.append(len(pickle.dumps((station.view.responder.estimate, station._rule))))
+            state = vars(station._rule) | {"_responder": None}  # which holds the catalogue
+            sizes.append(len(pickle.dumps((station.view.responder.estimate, state))))
     assert max(sizes[60:]) < 1.1 * max(sizes[:30])
     assert 0 in station.view.own.files
 
