@@ -121,7 +121,14 @@ class Algorithms:
         pair = [
             self.code[role].digest if role in self.code else self.names[role] for role in _BASES
         ]
-        return (*pair, *sorted(self.parameters.items()))
+        local = self.rule._local_parameters
+        return (*pair, *sorted(each for each in self.parameters.items() if each[0] not in local))
+
+    @property
+    def local(self) -> list[tuple[str, Any]]:
+        """The parameters that `protocol` leaves out, unless they are as earlier releases play."""
+        values, released = self.rule.parameters, self.rule._local_parameters
+        return [(name, values[name]) for name in released if values[name] != released[name]]
 
     @property
     def edits(self) -> list[str]:
@@ -182,29 +189,30 @@ def _check_name(role: str, name: str, source: str | None) -> None:
 def _parameter(
     name: str, text: str, defaults: Mapping[str, Any], ranges: Mapping[str, tuple[float, float]]
 ) -> object:
-    """Read a value as the kind that its default is."""
+    """Read a value as the kind that its default is. One with a range may default to a word."""
     if name not in defaults:
         known = f"They have {', '.join(defaults)}." if defaults else "They have none."
         raise InputError(
             f"--param: the rule and the guard have no parameter {name!r}. {known}", about="--param"
         )
     default = defaults[name]
-    if isinstance(default, str):
+    if isinstance(default, str) and (name not in ranges or text == default):
         return text
     if isinstance(default, bool):
         if (answer := truth(text)) is not None:
             return answer
     else:
         try:
-            number = float(text)
+            number: float | None = float(text)
         except ValueError:
-            pass
-        else:
+            number = math.nan if isinstance(default, str) else None
+        if number is not None:
             low, high = ranges.get(name, (-math.inf, math.inf))
             if not low <= number <= high:  # nor is NaN
                 span = f" from {low:g}" if low > -math.inf else ""
                 span += f" to {high:g}" if high < math.inf else " up" if span else ""
-                raise _refusal(name, text, f"a number{span}")
+                word = f", or {default}" if isinstance(default, str) else ""
+                raise _refusal(name, text, f"a number{span}{word}")
             return int(number) if isinstance(default, int) and number.is_integer() else number
     if default is None:
         return text

@@ -1,7 +1,7 @@
 """What a rule is. docs/extending.md shows how to write one."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from random import Random
 from typing import Any, ClassVar, NamedTuple
@@ -66,6 +66,8 @@ class Rule:
     parameters: ClassVar[Mapping[str, Any]] = {}
     _parameter_ranges: ClassVar[Mapping[str, tuple[float, float]]] = {}
     """The least and the greatest value of those parameters that have them."""
+    _local_parameters: ClassVar[Mapping[str, Any]] = {}
+    """Those on which a fleet need not agree, each with the value that earlier releases play."""
 
     def __init__(self, constants: Constants, random: Random) -> None:
         self.constants = constants
@@ -89,13 +91,16 @@ class Rule:
 
     def explain(self, view: View, took: Files, dropped: Files) -> str:
         """Say for the log why the station is about to make a change, with requests."""
-        responder = view.responder
-        gained, lost = (
-            sum(map(responder.value, files)) / (view.neighbourhood.share or 1)
-            for files in (took, dropped)
-        )
-        why = f"{_percent(gained)} of its requests should hit nowhere else"
-        return f"{why}, against {_percent(lost)} for what it dropped" if dropped else why
+        return explain_by_value(view.responder.value, view, took, dropped)
+
+
+def explain_by_value(value: Callable[[int], float], view: View, took: Files, dropped: Files) -> str:
+    """Say what the files taken and dropped are worth."""
+    gained, lost = (
+        sum(map(value, files)) / (view.neighbourhood.share or 1) for files in (took, dropped)
+    )
+    why = f"{_percent(gained)} of its requests should hit nowhere else"
+    return f"{why}, against {_percent(lost)} for what it dropped" if dropped else why
 
 
 def _percent(share: float) -> str:

@@ -7,7 +7,7 @@ from ...agents.plugins.algorithms import RULES, rule_class
 from ...agents.plugins.user_code import UserCode, load
 from ...game.errors import InputError
 from ...topologies.scenario import Scenario
-from ...topologies.settings.demand import REQUEST_RULES, RIVALS
+from ...topologies.settings.demand import REQUEST_RULES
 from ..own_code import assignments, label_of, own_code
 
 
@@ -43,7 +43,7 @@ class Lineup:
                 f"--param: no rule has a parameter {unknown[0]!r}. "
                 f"Choose from {', '.join(sorted(known))}."
             )
-        for name in (*self.own, *(RIVALS if scenario.has_requests else ())):
+        for name in (*self.own, *(REQUEST_RULES if scenario.has_requests else ())):
             self.playing(scenario, name)
 
     def parameters(self, name: str) -> set[str]:

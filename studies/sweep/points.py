@@ -9,6 +9,7 @@ from itertools import product
 from pathlib import PurePath
 
 from ...agents.building import algorithms_of
+from ...agents.plugins.algorithms import rule_class
 from ...agents.plugins.user_code import UserCode, load
 from ...game.errors import InputError
 from ...topologies.scenario import Scenario
@@ -68,7 +69,9 @@ class Points:
         base = self._base
         foreign = any(str(point.get(role) or "robr").lower() not in _OURS for role in _NEUTRAL)
         editable = base.start or "start" in point or algorithms_of(base).foreign
-        if stored is not None and not (foreign or editable):
+        # The base leaves out local parameters, so the stored point may have had other values.
+        rule = str(point.get("rule") or base.settings.agents.rule).lower()
+        if stored is not None and not (foreign or editable or rule_class(rule)._local_parameters):
             return stored
         for role in _NEUTRAL.keys() & point.keys():
             # A folder may come from anyone, so only code that this command names is ever loaded.
@@ -101,7 +104,8 @@ class Points:
 def identity(scenario: Scenario) -> str:
     """Return a digest of all that decides a run, apart from its seed."""
     start = sorted((station, list(map(int, files))) for station, files in scenario.start.items())
-    return _digest(scenario, [*algorithms_of(scenario).edits, *start])
+    algorithms = algorithms_of(scenario)
+    return _digest(scenario, [*algorithms.edits, *algorithms.local, *start])
 
 
 def _digest(scenario: Scenario, more: Iterable[object]) -> str:

@@ -75,6 +75,7 @@ class SweepStore:
                 points[label] = point, now
                 changed |= stored not in (None, now)
         if changed:
+            self._discarded = True
             self._tell("Some code or input has changed, so its earlier runs leave the tables.")
         self._points = list((points | planned if points.keys() - planned else planned).values())
         listed = [

@@ -95,7 +95,7 @@ def test_every_rule_of_a_comparison_starts_from_the_given_placements():
     log = list("ab" * 3 + "c" + "a")
     settings = {"requests": log, "capacity": 2, "warm_up": 0, "start": {"s": ["a", "b"]}}
     found = compare({"id": ["s"], **ONE}, ["online", *RIVALS], **settings, **FEW).policies
-    assert len(found) == 6 and all(each.hit_ratio >= 6 / 8 for each in found.values())
+    assert len(found) == 7 and all(each.hit_ratio >= 6 / 8 for each in found.values())
     # `c` pushes out `a`, the least recently used, as it would if the cache had fetched both.
     assert found["multi-lru-one"].hit_ratio == 6 / 8
 

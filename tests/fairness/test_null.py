@@ -25,7 +25,7 @@ from support.null_cases import case, outcome
 
 pytestmark = pytest.mark.slow
 
-SEEDS = range(24)
+SEEDS = range(27)
 """Enough for every rule with and without requests, and for every planted fault."""
 
 

@@ -19,6 +19,7 @@ import mqtt_cases
 from cases import CASES, write_inputs
 
 import cachefleet
+from cachefleet.agents.rules.online import Online
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 UNSTEADY = {
@@ -61,6 +62,8 @@ def report_data(page):
 
 def main(out, pattern):
     assert Path(cachefleet.__file__).is_relative_to(out.parent), "another copy is on the path"
+    if "trust" in Online.parameters:  # play `online` as the releases do
+        Online.parameters = {"trust": 1.0}
     failed = []
     for name, case in (CASES | mqtt_cases.CASES).items():
         if re.search(pattern, name):

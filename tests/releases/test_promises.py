@@ -12,6 +12,7 @@ from cachefleet.broker.codec import encode_control
 from cachefleet.coordinator.record.reader import StoredRun
 from cachefleet.coordinator.views.report.replay import replay
 from cachefleet.runtime.arguments import injection_from
+from cachefleet.studies.sweep.points import identity
 
 from .unchanged import differences
 
@@ -27,6 +28,12 @@ def test_the_words_for_events_leave_the_fingerprint_as_released():
     scenario = load_scenario("town", events=EVERY_CHANGE)
     assert scenario.fingerprint == "7cbc6d49d1c7"
     assert scenario.with_settings(requests="zipf").fingerprint == "291dfd87c98b"
+
+
+@pytest.mark.parametrize("param", [(), "trust=auto", "trust=1", "trust=0.5"])
+def test_online_has_its_released_fingerprint_whatever_its_trust(param):
+    scenario = load_scenario("town", requests="shot-noise", rule="online", param=param)
+    assert scenario.fingerprint == "3d9eb48c01b6"
 
 
 def test_an_injection_has_no_field_that_a_released_agent_would_refuse():
@@ -74,16 +81,36 @@ def test_a_released_sweep_with_requests_resumes(tmp_path):
     shutil.copytree(RECORDS / "sweep-0.2.0", tmp_path, dirs_exist_ok=True)
     settings = {"requests": "zipf", "size_variance": 1, "request_count": 300, "workers": 1}
     done = sweep("town", "rule=online,multi-lru-one", seeds=3, out=tmp_path, **settings)
-    assert (done.reused, len(done.runs)) == (4, 6)
-    assert not (tmp_path / "earlier").exists()
-    assert [row["byte_hit_ratio"] is None for row in done.runs] == [True, True, False] * 2
-    assert {row["n"] for row in done.summary if row["measure"] == "byte_hit_ratio"} == {1}
-    assert "`byte_hit_ratio` is missing from 4 runs" in " ".join(done.warnings)
-    assert done._repr_html_().count("(n=1)") == 2
+    # The released `online` is not today's default, so its runs are made again.
+    assert (done.reused, len(done.runs)) == (2, 6)
+    released = (RECORDS / "sweep-0.2.0" / "runs.csv").read_bytes()
+    assert (tmp_path / "earlier" / "1" / "runs.csv").read_bytes() == released
+    assert [row["byte_hit_ratio"] is None for row in done.runs] == [False] * 3 + [True, True, False]
+    assert [row["n"] for row in done.summary if row["measure"] == "byte_hit_ratio"] == [3, 1]
+    assert "`byte_hit_ratio` is missing from 2 runs" in " ".join(done.warnings)
+    assert done._repr_html_().count("(n=1)") == 1
     assert "Only some runs have a byte hit ratio." in done.plot().get_supxlabel()
     # The folder's tables still hold those rows, whichever are asked for.
     other = sweep("town", "rule=multi-lru-all", seeds=1, out=tmp_path, **settings)
-    assert "`byte_hit_ratio` is missing from 4 runs" in " ".join(other.warnings)
+    assert "`byte_hit_ratio` is missing from 2 runs" in " ".join(other.warnings)
+
+
+def test_no_new_table_holds_the_released_online_under_the_defaults_name(tmp_path):
+    shutil.copytree(RECORDS / "sweep-0.2.0", tmp_path, dirs_exist_ok=True)
+    settings = {"requests": "zipf", "size_variance": 1, "request_count": 300, "workers": 1}
+    sweep("town", "rule=silent", seeds=1, out=tmp_path, **settings)
+    assert "online" not in (tmp_path / "runs.csv").read_text()
+    assert "online" in (tmp_path / "earlier" / "1" / "runs.csv").read_text()
+
+
+def test_full_trust_resumes_a_released_sweep_and_no_other_trust_does():
+    settings = {"requests": "zipf", "size_variance": 1, "request_count": 300, "rule": "online"}
+    stored = json.loads((RECORDS / "sweep-0.2.0" / "sweep.json").read_text())["points"][0]["point"]
+    found = [
+        identity(load_scenario("town", param=f"trust={trust}", **settings))
+        for trust in (1, 0, 0.5, "auto")
+    ]
+    assert found[0] == stored and len(set(found)) == 4
 
 
 @pytest.mark.parametrize(

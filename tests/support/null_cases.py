@@ -13,6 +13,8 @@ SERVING_RULES = (
     "qlru-lazy",
     "2lru-lazy",
     "sieve-lazy",
+    "robr",
+    "silent",
 )
 TIMES = (
     "converged_at",

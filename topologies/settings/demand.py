@@ -12,7 +12,7 @@ from .section import Section
 
 GENERATORS = ("zipf", "shot-noise")
 DEFAULT_COUNT = 20_000
-RIVALS = ("multi-lru-one", "multi-lru-all", "qlru-lazy", "2lru-lazy", "sieve-lazy")
+RIVALS = ("multi-lru-one", "multi-lru-all", "qlru-lazy", "2lru-lazy", "sieve-lazy", "silent")
 """Rules that need no messages between stations."""
 REQUEST_RULES = ("online", *RIVALS)
 """Rules that act on requests alone, and so do nothing without them."""

@@ -12,7 +12,7 @@ from cachefleet.cli.main import main
 from cachefleet.coordinator.result import SCORES
 from cachefleet.studies.compare.fixed import hindsight
 
-RIVALS = ["multi-lru-one", "multi-lru-all", "qlru-lazy", "2lru-lazy", "sieve-lazy"]
+RIVALS = ["multi-lru-one", "multi-lru-all", "qlru-lazy", "2lru-lazy", "sieve-lazy", "silent"]
 SHORT = {"requests": "zipf", "request_count": 300, "count": 4}
 
 
