@@ -22,7 +22,7 @@ SPEED = (
     "sweep",
     "startup",
 )
-ON_REQUEST = ("million", "guards", "agreement", "rules", "requests", "real_sizes")
+ON_REQUEST = ("million", "guards", "agreement", "rules", "requests", "trust", "real_sizes")
 
 if __name__ == "__main__":
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

@@ -1,10 +1,11 @@
-"""`online` against the rivals on real logs and generated streams, and the cost of a request.
+"""`online` against `silent` and the other rivals, with prompt news, and the cost of a request.
 
 REQUEST_LOGS gives the folder of the real logs, which are third-party data.
 """
 
 import os
 import tempfile
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from statistics import fmean
 from typing import Any
@@ -12,15 +13,23 @@ from typing import Any
 import numpy as np
 
 import cachefleet
+from cachefleet.studies.statistics import interval
 from cachefleet.topologies.settings.demand import RIVALS
 
 from .measuring import ROOT, cpu_seconds, report
 
 LOGS = Path(os.environ.get("REQUEST_LOGS", ROOT.parent / "shared" / "data"))
-COLUMNS = {"nasa-1995-08-01.tsv": "size=", "movietweetings.dat": "user=1,file=2,time=4"}
-NASA, MOVIES = COLUMNS
+COLUMNS = {
+    "nasa-1995-08-01.tsv": "size=",
+    "movietweetings.dat": "user=1,file=2,time=4",
+    "web07.csv": (),
+}
+NASA, MOVIES, WEB = COLUMNS
 SEEDS = 5
-CASES = (
+
+Case = tuple[str, str, int]
+"""Network, requests and capacity."""
+PUBLISHED = (
     ("small-12", NASA, 10),
     ("sparse-30", NASA, 10),
     ("dense-62", NASA, 3),
@@ -28,7 +37,13 @@ CASES = (
     ("sparse-30", MOVIES, 20),
     ("dense-62", MOVIES, 5),
 )
-"""Network, log and capacity."""
+SHOT_NOISE = (("small-12", "shot-noise", 3),)
+LARGE = (
+    ("small-12", NASA, 100),
+    ("small-12", MOVIES, 100),
+    ("small-12", MOVIES, 1000),
+    ("small-12", WEB, 1000),
+)
 
 
 def load(network: str = "small-12", capacity: int = 10, **settings: Any) -> cachefleet.Scenario:
@@ -37,26 +52,65 @@ def load(network: str = "small-12", capacity: int = 10, **settings: Any) -> cach
     return cachefleet.load_scenario(path, radius=700, capacity=capacity, rule="online", **settings)
 
 
-def lead(name: str, scenario: cachefleet.Scenario, at_least: float) -> float:
-    """Print and return the lead in % over the rival and setting that do best on the first seed."""
-    rival, outcome = cachefleet.compare(scenario, RIVALS, seeds=1).ranked()[0]
-    params = {"param": outcome.setting} if outcome.setting else {}
-    study = cachefleet.sweep(scenario, {"rule": [rival, "online"]}, seeds=SEEDS, **params)
-    theirs, ours = (row["mean"] for row in study.summary if row["measure"] == "hit_ratio")
-    paired = study.differences[0]
-    what = f"{name}: {ours:.3f} against {theirs:.3f} for {outcome.label(rival)}"
-    what += f", by {paired['low']:.4f} to {paired['high']:.4f}; lead in %"
-    report(what, percent := 100 * (ours / theirs - 1), at_least=at_least)
-    return float(percent)
+def scenarios(cases: Iterable[Case]) -> Iterator[tuple[str, cachefleet.Scenario]]:
+    """Yield each case's name and scenario, unless its log is missing."""
+    for network, requests, capacity in cases:
+        name = f"{network}, {requests}, {capacity}"
+        if requests not in COLUMNS:
+            yield name, load(network, capacity, requests=requests)
+        elif (log := LOGS / requests).exists():
+            yield name, load(network, capacity, requests=log, request_columns=COLUMNS[requests])
+        else:
+            print(f"  {name}: skipped, as the log is third-party data; set REQUEST_LOGS")
+
+
+def hit_ratios(scenario: cachefleet.Scenario, **settings: Any) -> list[float]:
+    """Return the hit ratio on each seed."""
+    study = cachefleet.sweep(scenario.with_settings(**settings), {}, seeds=SEEDS)
+    return [run["hit_ratio"] for run in study.runs]
+
+
+def lead(ours: list[float], theirs: list[float]) -> float:
+    """Return by how many % one mean exceeds the other."""
+    return 100 * (fmean(ours) / fmean(theirs) - 1)
+
+
+def with_interval(ours: list[float], theirs: list[float]) -> str:
+    """Return the lead, and the 95% interval of the differences on each seed."""
+    found = interval(100 * (a - b) / fmean(theirs) for a, b in zip(ours, theirs, strict=True))
+    return f"{found.mean:+.2f}% ({found.low:+.2f} to {found.high:+.2f})"
+
+
+def best_classic(scenario: cachefleet.Scenario) -> dict[str, Any]:
+    """Return the rule and parameter that do best on the first seed, of all rivals but `silent`."""
+    names = [name for name in RIVALS if name != "silent"]
+    rival, outcome = cachefleet.compare(scenario, names, seeds=1).ranked()[0]
+    return {"rule": rival, "param": outcome.setting or ()}
+
+
+def worth(name: str, scenario: cachefleet.Scenario) -> tuple[float, float, float]:
+    """Print and return in % what the estimate is worth, the messages, and both."""
+    best = best_classic(scenario)
+    classic = hit_ratios(scenario, **best)
+    silent, online = hit_ratios(scenario, rule="silent"), hit_ratios(scenario)
+    print(
+        f"  {name}: {best['rule']} {best['param'] or ''} {fmean(classic):.3f}, "
+        f"silent {fmean(silent):.3f}, online {fmean(online):.3f}; "
+        f"estimate {with_interval(silent, classic)}, messages {with_interval(online, silent)}",
+        flush=True,
+    )
+    return lead(silent, classic), lead(online, silent), lead(online, classic)
 
 
 def real_logs() -> None:
-    """Print the lead on each case, and their mean."""
-    leads = []
-    for network, log, capacity in CASES:
-        scenario = load(network, capacity, requests=LOGS / log, request_columns=COLUMNS[log])
-        leads.append(lead(f"{network}, {log}", scenario, 0))
-    report("mean lead in %", fmean(leads), at_least=6)
+    """Print the figures of each case, and the means of those with small caches."""
+    if leads := [worth(*each) for each in scenarios(PUBLISHED)]:
+        estimate, messages, both = map(fmean, zip(*leads, strict=True))
+        print(f"  means: estimate {estimate:+.2f}%, messages {messages:+.2f}%, both {both:+.2f}%")
+    for each in scenarios(LARGE):
+        worth(*each)
+    if (LOGS / NASA).exists():
+        worth("NASA with sizes", load(requests=LOGS / NASA))
 
 
 def write_repeats(path: Path, count: int = 20_000) -> Path:
@@ -73,13 +127,15 @@ def write_repeats(path: Path, count: int = 20_000) -> Path:
 
 
 def generated() -> None:
-    """Print the lead on streams of several kinds."""
+    """Print the figures on streams of several kinds."""
+    for each in scenarios(SHOT_NOISE):
+        worth(*each)
     for life, volume in ((3000, 150), (300, 10), (1000, 3), (10_000, 30)):
         scenario = load(requests="shot-noise", shot_life=life, shot_volume=volume)
-        lead(f"shot-noise, life {life}, volume {volume}", scenario, -1)
-    lead("zipf", load(requests="zipf"), -1)
+        worth(f"shot-noise, life {life}, volume {volume}", scenario)
+    worth("zipf", load(requests="zipf"))
     with tempfile.TemporaryDirectory() as folder:
-        lead("repeats", load(requests=write_repeats(Path(folder) / "log.csv")), -1)
+        worth("repeats", load(requests=write_repeats(Path(folder) / "log.csv")))
 
 
 def speed() -> None:
@@ -97,11 +153,7 @@ def speed() -> None:
 
 
 def main() -> None:
-    """Print every figure of docs/learning.md."""
-    if all((LOGS / log).exists() for log in COLUMNS):
-        real_logs()
-        lead("NASA with sizes", load(requests=LOGS / NASA), 0)
-    else:
-        print("  real logs skipped: they are third-party data; set REQUEST_LOGS to their folder")
+    """Print the figures of docs/learning.md for prompt news."""
+    real_logs()
     generated()
     speed()

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 
 from ...coordinator.result import SCORES
 from ...game.errors import InputError
+from ...topologies.demand.kinds import Demand
 from ...topologies.scenario import Scenario
 from ...topologies.settings.demand import RIVALS
 from ...topologies.settings.durations import Delay, parse_delay
@@ -41,8 +42,8 @@ def news(
     seed_list, trials = seeds_of(scenario, seeds), Trials(progress, workers)
     notes = _notes(scenario, lineup, ServingContest(scenario, seed_list, lineup, trials), rule)
     scenario = scenario.without_events().with_settings(delay=0, links=())
-    gap = scenario.demand.span / max(scenario.demand.count - 1, 1)
-    chosen = _delays(_usual_delays(scenario.demand.count, gap) if delays is None else delays)
+    gap = _gap(scenario.demand)
+    chosen = _delays(usual_delays(scenario.demand) if delays is None else delays)
 
     def contest(**faults: object) -> ServingContest:
         return ServingContest(scenario.with_settings(**faults), seed_list, lineup, trials)
@@ -83,8 +84,14 @@ def _notes(scenario: Scenario, lineup: Lineup, contest: Contest, rule: object) -
     )
 
 
-def _usual_delays(count: int, gap: float) -> list[str]:
+def _gap(demand: Demand) -> float:
+    """Return the mean time between requests."""
+    return demand.span / max(demand.count - 1, 1)
+
+
+def usual_delays(demand: Demand) -> list[str]:
     """Return delays that last for round numbers of requests, up to half of the stream."""
+    count, gap = demand.count, _gap(demand)
     seconds = (float(f"{late * gap:.3g}") for late in _REQUESTS_LATE if gap and 2 * late <= count)
     return ["0", *(f"{each:.12g}s" for each in seconds), NEVER]
 
