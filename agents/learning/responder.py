@@ -45,7 +45,8 @@ class LearningResponder(Responder):
 
     def value(self, file: int) -> float:
         """Return the share of the network's requests expected to hit only if it holds `file`."""
-        return self.estimate.rate(file) * self.weight(file)
+        weight = self.weight(file) if file in self._holders else self.neighbourhood.share
+        return self.estimate.rate(file) * weight
 
     def weight(self, file: int) -> float:
         """Return what the news makes a file worth for each unit of its rate."""

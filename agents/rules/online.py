@@ -10,7 +10,6 @@ The rule mixes the two by its trust in the news.
 """
 
 from collections import OrderedDict
-from itertools import islice
 from typing import ClassVar
 
 from ...game.catalogue import Change, Files
@@ -107,15 +106,14 @@ class Online(Rule):
         if gain < self._bar * units:
             self._bar *= _FADING
             return None
-        files = self._shortlist + list(islice(waiting, _IN_TURN))
-        for each in files[len(self._shortlist) :]:
-            del waiting[each]
-        # A large file may need more room than those take together.
-        needed = units - view.room
-        short = needed - sum(map(held.__getitem__, files))
-        while short > 0:
-            files.append(waiting.popitem(last=False)[0])
-            short -= held[files[-1]]
+        files, needed = self._shortlist, units - view.room
+        for _ in range(min(_IN_TURN, len(waiting))):
+            files.append(waiting.popitem(False)[0])
+        if needed > len(files):  # a large file may need more room than those take together
+            short = needed - sum(map(held.__getitem__, files))
+            while short > 0:
+                files.append(waiting.popitem(False)[0])
+                short -= held[files[-1]]
         density = {each: value(each) / held[each] for each in files}
         files.sort(key=density.__getitem__)
         self._bar = _HOPELESS * density[files[0]]
