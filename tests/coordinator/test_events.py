@@ -4,7 +4,8 @@ from pathlib import Path
 import pytest
 
 from cachefleet import Simulation, simulate
-from cachefleet.coordinator.events import Event, Moved, read_event
+from cachefleet.coordinator.events import Counted, Event, Moved, read_event
+from support.mqtt import read_events
 
 RECORDS = Path(__file__).parents[1] / "records"
 MANUAL = Path(__file__).parents[2] / "docs" / "record.md"
@@ -22,9 +23,11 @@ def test_every_kind_is_emitted_reads_back_the_same_and_is_in_the_manual(tmp_path
     simulate(count=3, density=99, delay=5, time_limit=400, on_event=seen.append)
     simulate(count=3, density=99, rule=tmp_path / "fixed.py", on_event=seen.append)
     simulate(requests="zipf", request_count=20, on_event=seen.append)
+    simulate(requests="zipf", request_count=20, capacity=99, out=tmp_path / "large")
+    seen += read_events(tmp_path / "large")
     for line in map(json.dumps, seen):
         assert json.dumps(read_event(line).as_dict()) == line
-    kinds = {each.kind for each in Event.__subclasses__()}
+    kinds = {each.kind for each in Event.__subclasses__() + Counted.__subclasses__()} - {""}
     assert {event["event"] for event in seen} == kinds
     assert all(f"`{kind}`" in MANUAL.read_text() for kind in kinds)
 

@@ -44,11 +44,12 @@ def test_a_files_number_says_nothing_of_its_popularity_or_its_age(source):
 
 
 def test_a_shuffle_keeps_to_its_blocks_can_be_undone_and_follows_the_seed():
-    numbering = shuffled(7, [1])
+    numbering = shuffled(7, [1], endless=True)
     numbers = list(map(numbering.number_of, range(21)))
     assert [number // 7 for number in numbers] == [place // 7 for place in range(21)]
     assert list(map(numbering.place_of, numbers)) == list(range(21)) != numbers
-    assert numbers != list(map(shuffled(7, [2]).number_of, range(21)))
+    assert numbers != list(map(shuffled(7, [2], endless=True).number_of, range(21)))
+    assert numbers[:7] == list(map(shuffled(7, [1]).number_of, range(7)))
 
 
 def test_results_and_first_placements_still_go_by_rank():

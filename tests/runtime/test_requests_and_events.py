@@ -25,6 +25,7 @@ def endless_patience(monkeypatch):
 
 def town(*events, **settings):
     usual = {"request_count": 500, "warm_up": 0, "heartbeat": "250ms", "time_limit": 120}
+    usual["param"] = "trust=1"
     return load_scenario(
         "town", requests="zipf", rule="online", events=list(events), **usual | settings
     )
