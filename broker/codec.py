@@ -1,13 +1,13 @@
 """Messages to and from JSON, and the checks that keep bad ones out of the state machines."""
 
 from collections.abc import Callable
-from dataclasses import fields, replace
+from dataclasses import replace
 from itertools import compress
-from operator import attrgetter, ne
+from operator import attrgetter
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, TypeAdapter, ValidationError
-from pydantic_core import to_json
+from pydantic_core import SchemaSerializer, core_schema
 
 from ..game.catalogue import Files
 from ..game.numbering import PLAIN
@@ -33,6 +33,19 @@ KINDS: dict[type, str] = {
     Presence: "presence",
 }
 _LARGEST_CONTROL = 1 << 20
+_JSON = SchemaSerializer(core_schema.any_schema(), {"ser_json_bytes": "base64"})
+_RARER = (
+    "round",
+    "stamp",
+    "annealing",
+    "note",
+    "prefetched",
+    "fetched",
+    "after_request",
+    "origin",
+    "repeat",
+)
+_rarer_values = attrgetter(*_RARER)
 _Kind = TypeVar("_Kind", Presence, Status)
 
 
@@ -62,16 +75,6 @@ def _adapter(kind: type) -> TypeAdapter[Any]:
     return _ADAPTERS.get(kind) or _ADAPTERS.setdefault(kind, TypeAdapter(kind))
 
 
-def _layout(kind: type[Announcement]) -> tuple[list[str], list[object], Callable[..., Any]]:
-    """Return the names of the fields that are sent, their defaults, and what reads them all."""
-    sent = [each for each in fields(kind) if each.name not in ("sender", "size", "step")]
-    names = [each.name for each in sent]
-    return names, [each.default for each in sent], attrgetter(*names)
-
-
-_LAYOUTS = {Placement: _layout(Placement), Changes: _layout(Changes)}
-
-
 class Codec:
     """Encodes and decodes the messages of one scenario."""
 
@@ -89,7 +92,7 @@ class Codec:
     def encode(self, message: AnyMessage) -> bytes:
         """Return a message's payload."""
         if isinstance(message, Announcement):
-            body = to_json(self._fields_of(message), bytes_mode="base64")
+            body = _JSON.to_json(self._fields_of(message))
         else:
             if self._shuffled and isinstance(message, Token | Requests):
                 _renumber(message := replace(message), self._files.numbering.place_of)
@@ -133,14 +136,32 @@ class Codec:
         return message
 
     def _fields_of(self, message: Announcement) -> dict[str, Any]:
-        """Do as the adapter would in half the time, as even a simulation weighs every move."""
-        names, defaults, values_of = _LAYOUTS[type(message)]
-        values = values_of(message)
-        body = dict(compress(zip(names, values, strict=False), map(ne, values, defaults)))
-        place_of = self._files.numbering.place_of
-        for name in ("files", "took", "dropped"):
-            if name in body:
-                body[name] = [place + 1 for place in sorted(map(place_of, body[name]))]
+        """Do as the adapter would, with no renumbered copy. Even a simulation weighs each move."""
+        body: dict[str, Any] = {
+            "boot": message.boot,
+            "version": message.version,
+            "sent": message.sent,
+            "started": message.started,
+        }
+        if message.moves:
+            body["moves"] = message.moves
+        if message.moved_at:
+            body["moved_at"] = message.moved_at
+        if any(values := _rarer_values(message)):
+            body.update(compress(zip(_RARER, values, strict=True), values))
+        ranks = self._files.numbering.ranks
+        if isinstance(message, Placement):
+            body["files"] = ranks(message.files)
+        elif isinstance(message, Changes):
+            if message.took:
+                body["took"] = ranks(message.took)
+            if message.dropped:
+                body["dropped"] = ranks(message.dropped)
+            body["holds"] = message.holds
+            if message.steps != 1:
+                body["steps"] = message.steps
+            if message.lacks:
+                body["lacks"] = message.lacks
         return body
 
     def _check(self, placement: Placement) -> None:

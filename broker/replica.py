@@ -26,7 +26,7 @@ class Replica:
     __slots__ = ("_ahead", "_set_at", "_whole", "exact", "files", "latest")
 
     def __init__(self, first: Announcement) -> None:
-        self.files: set[int] = set()
+        self.files: Collection[int] = ()
         self.latest = first
         self.exact = 0
         self._ahead: list[tuple[int, int, tuple[int, ...]]] = []
@@ -52,9 +52,18 @@ class Replica:
         """Return what a message has changed, or None if it was no news."""
         latest, version, exact, files = self.latest, message.version, self.exact, self.files
         step: Difference | None = message.step
-        if step and version - 1 == exact == latest.version:
-            files.update(step[0])
-            files.difference_update(step[1])
+        in_turn = version - 1 == exact == latest.version
+        if step and in_turn and isinstance(message, Placement):
+            self.latest, self.exact, self.files = message, version, message.files
+            return step
+        if not isinstance(files, set):
+            files = self.files = set(files)
+        if step and in_turn:
+            # For a file or two, these loops are far quicker than the set's own methods.
+            for file in step[0]:
+                files.add(file)
+            for file in step[1]:
+                files.discard(file)
             self.latest, self.exact, self._whole = message, version, None
             return step
         newer = (version, message.round) > (latest.version, latest.round)

@@ -6,7 +6,7 @@ shuffled numbers. All that leaves it, in a message, a log or a result, goes by p
 """
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -17,6 +17,8 @@ class Numbering:
 
     number_of: Callable[[int], int] = int
     place_of: Callable[[int], int] = int
+    table: Sequence[int] | None = field(default=None, compare=False)
+    """Each number's place, if there are only so many. It is quicker than `place_of`."""
 
     def numbers(self, places: Iterable[int]) -> tuple[int, ...]:
         """Return a placement as a station sees it."""
@@ -25,6 +27,13 @@ class Numbering:
     def places(self, numbers: Iterable[int]) -> tuple[int, ...]:
         """Return a station's placement by the files' places."""
         return tuple(sorted(map(self.place_of, numbers)))
+
+    def ranks(self, numbers: Iterable[int]) -> list[int]:
+        """Return the same, counting from 1."""
+        table, place_of = self.table, self.place_of
+        ranks = [table[n] + 1 for n in numbers] if table else [place_of(n) + 1 for n in numbers]
+        ranks.sort()
+        return ranks
 
 
 PLAIN = Numbering()
@@ -38,7 +47,10 @@ def shuffled(block: int, seed: Sequence[int], endless: bool = False) -> Numberin
     numbers = np.empty_like(places)
     numbers[places] = np.arange(block)
 
-    def through(table: Callable[[int], int]) -> Callable[[int], int]:
-        return (lambda file: file - (within := file % block) + table(within)) if endless else table
+    if not endless:
+        return Numbering(numbers.data.__getitem__, places.data.__getitem__, places.data)
 
-    return Numbering(through(numbers.data.__getitem__), through(places.data.__getitem__))
+    def through(table: Callable[[int], int]) -> Callable[[int], int]:
+        return lambda file: file - (within := file % block) + table(within)
+
+    return Numbering(through(numbers.item), through(places.item))

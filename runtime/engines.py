@@ -56,17 +56,18 @@ class ServingEngine(Engine):
         super()._apply(event)
 
     def _request(self, _: int, radio: Radio) -> None:
+        now, stream = self.now, radio.stream
         for number, request in radio.play():
             station = self.stations[number]
             assert isinstance(station, ServingStation)
-            station.hear(request, self.now)
+            station.hear(request, now)
             if not self._will_wake[number]:
                 self._set_alarm(number)
             if station.outbox:
                 self._send(station)
-        ended = radio.played == radio.stream.count
+        ended = radio.played == stream.count
         if not ended:
-            self._schedule(radio.due, self._request, 0, radio)
+            self._schedule(stream.time_of(radio.played), self._request, 0, radio)
         if ended or radio.played % self._between_totals == 0:
             self._count_requests()
 

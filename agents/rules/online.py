@@ -9,7 +9,7 @@ neighbours' news gives that share, and so do the outcomes of the requests that i
 The rule mixes the two by its trust in the news.
 """
 
-from collections import OrderedDict
+from collections import deque
 from typing import ClassVar
 
 from ...game.catalogue import Change, Files
@@ -58,7 +58,7 @@ class Online(Rule):
         self._margin = _MARGIN * (1 - alone)
         self._shortlist: list[int] = []
         """Each held file is either on the shortlist, or waiting."""
-        self._waiting: OrderedDict[int, None] = OrderedDict()
+        self._waiting: deque[int] = deque()
         self._bar = 0.0
         return Step(())
 
@@ -74,7 +74,7 @@ class Online(Rule):
         if hit or not serving or file in view.held:
             return None
         if not (self._shortlist or self._waiting):  # any files are a first placement's
-            self._waiting = OrderedDict.fromkeys(view.held)
+            self._waiting = deque(view.held)
         units = self._responder.units(file)
         if units > self._responder.limit:
             return None
@@ -84,7 +84,7 @@ class Online(Rule):
         # Newcomers are the likeliest to fade, so they are watched first.
         self._shortlist.append(file)
         if len(self._shortlist) > 2 * _SHORTLIST:
-            self._waiting[self._shortlist.pop(0)] = None
+            self._waiting.append(self._shortlist.pop(0))
         return Change((file,), dropped)
 
     def explain(self, view: View, took: Files, dropped: Files) -> str:
@@ -108,11 +108,11 @@ class Online(Rule):
             return None
         files, needed = self._shortlist, units - view.room
         for _ in range(min(_IN_TURN, len(waiting))):
-            files.append(waiting.popitem(False)[0])
+            files.append(waiting.popleft())
         if needed > len(files):  # a large file may need more room than those take together
             short = needed - sum(map(held.__getitem__, files))
             while short > 0:
-                files.append(waiting.popitem(False)[0])
+                files.append(waiting.popleft())
                 short -= held[files[-1]]
         density = {each: value(each) / held[each] for each in files}
         files.sort(key=density.__getitem__)
@@ -130,8 +130,7 @@ class Online(Rule):
         if leaving:
             del files[:dropped]
         self._shortlist = files[:_SHORTLIST]
-        for each in files[_SHORTLIST:]:
-            waiting[each] = None
+        waiting.extend(files[_SHORTLIST:])
         return leaving
 
 

@@ -5,6 +5,7 @@ believe, and keeps the score. Link faults don't touch it.
 """
 
 import math
+from collections.abc import Collection
 from dataclasses import replace
 from functools import partial
 
@@ -24,7 +25,7 @@ class Radio:
         self.stream = stream
         self.played = self._uncovered = 0
         self.started = 0.0
-        self.held: list[set[int] | None] = [None] * stations
+        self.held: list[Collection[int] | None] = [None] * stations
         """None for a station that is not live."""
         self._replicas: list[Replica | None] = [None] * stations
         self._overall, self._at_warm_up = Score(), Score()

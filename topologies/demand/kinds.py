@@ -42,6 +42,7 @@ class Demand:
 
     def __init__(self, settings: Settings, catalogue: Catalogue, log: RequestLog | None) -> None:
         self.settings, self.catalogue, self.log = settings, catalogue, log
+        self._rate = settings.demand.request_rate
 
     @cached_property
     def files(self) -> Catalogue:
@@ -60,8 +61,8 @@ class Demand:
 
     def time_of(self, number: int) -> float:
         """Return when a request comes, counting from the first."""
-        rate, log = self.settings.demand.request_rate, self.log
-        if rate == "log":
+        rate, log = self._rate, self.log
+        if isinstance(rate, str):
             assert log is not None and log.times is not None
             return float(log.times.item(number))
         return number / rate
