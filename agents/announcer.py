@@ -27,7 +27,17 @@ _Message = TypeVar("_Message", bound=Announcement)
 class Announcer:
     """Makes a station's messages. While `whole`, each one lists all its files."""
 
-    __slots__ = ("_asked", "_credit", "_journal", "_lacked", "_large", "_view", "kept", "whole")
+    __slots__ = (
+        "_asked",
+        "_credit",
+        "_journal",
+        "_lacked",
+        "_large",
+        "_view",
+        "_whole_version",
+        "after_request",
+        "whole",
+    )
 
     def __init__(self, view: ServingView, large: bool) -> None:
         self._view, self._large, self.whole = view, large, not large
@@ -37,6 +47,8 @@ class Announcer:
         self._lacked: dict[int, int] = {}
         """The version that each neighbour with a hole had reached at the last heartbeat."""
         self._credit = 0
+        self.after_request = 0
+        """How far the stream had come at the last batch, for users that start again."""
 
     def begin(self) -> None:
         """Note the whole placement that opens a connection."""
@@ -46,7 +58,7 @@ class Announcer:
     def insist_on_whole(self, wanted: bool, now: float) -> list[Placement]:
         """Say whether anyone listens who doesn't know `Changes`, and return what they now need."""
         was_whole, self.whole = self.whole, wanted or not self._large
-        unaware = self.whole and not was_whole and self.kept.version < self._view.head.version
+        unaware = self.whole and not was_whole and self._whole_version < self._view.head.version
         return [self.repeat_whole(now)] if unaware else []
 
     def announce(self, moves: Sequence[Change], steps: int) -> list[Announcement]:
@@ -68,7 +80,9 @@ class Announcer:
 
     def repeat_whole(self, now: float) -> Placement:
         """Return all the files again."""
-        return self._note_whole(_as_repeat(self._view.head.with_files(self._view.own.files), now))
+        placement = _as_repeat(self._view.head.with_files(self._view.own.files), now)
+        placement.after_request = self.after_request
+        return self._note_whole(placement)
 
     def hear(self, changes: Changes) -> None:
         """Note what a neighbour lacks of this station."""
@@ -111,7 +125,7 @@ class Announcer:
 
     def _note_whole(self, placement: Placement) -> Placement:
         # The credit starts below zero, as even an empty placement is a message.
-        self.kept, self._credit = placement, -2 * _FILES_FOR_EACH_MESSAGE
+        self._whole_version, self._credit = placement.version, -2 * _FILES_FOR_EACH_MESSAGE
         return placement
 
 

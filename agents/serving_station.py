@@ -1,6 +1,6 @@
 """A station that serves requests, and so is told no popularity."""
 
-from ..broker.messages import Announcement, Changes, Placement, Requests, Status
+from ..broker.messages import Announcement, Changes, Requests, Status
 from ..game.catalogue import Change
 from .announcer import Announcer
 from .log import StationLog
@@ -22,10 +22,6 @@ class ServingStation(Station):
         self._untold: list[Change] = []
         """The moves since its last message."""
         self._batching = False
-
-    @property
-    def retained(self) -> Placement:
-        return self.announcer.kept
 
     def connect(self, boot: int, now: float) -> None:
         super().connect(boot, now)
@@ -58,7 +54,9 @@ class ServingStation(Station):
         for move in self.outbox:
             if isinstance(move, Announcement):
                 move.after_request = batch.played
-        if not batch.requests:  # the users ask what the station holds
+        if batch.requests:
+            self.announcer.after_request = batch.played
+        else:  # the users ask what the station holds
             self.outbox.append(self.announcer.repeat_whole(now))
             self._show_life(now)
 

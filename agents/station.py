@@ -84,11 +84,6 @@ class Station:
         """The highest version or serial used so far, which the next boot must exceed."""
         return max(self._serial, self.view.head.version) if self._serial else 0
 
-    @property
-    def retained(self) -> Placement:
-        """Its last whole placement, which a broker keeps for newcomers."""
-        return self.view.own
-
     def connect(self, boot: int, now: float) -> None:
         """Announce the station on a new connection. A cache that was running keeps its files."""
         view = self.view

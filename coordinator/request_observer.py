@@ -155,6 +155,9 @@ class RequestObserver(Observer):
         station, replica = message.sender, self._replica_for(message)
         known, difference = replica.latest, replica.take(message)
         if message.boot != self.roster.boots[station]:
+            before = self.roster.latest[station]
+            counted = before.fetched if before and before.started == message.started else 0
+            self.counters.fetched += replica.latest.fetched - counted
             self._join(replica.whole(), now)
         elif difference is not None:
             latest = self.roster.latest[station] = replica.latest

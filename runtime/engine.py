@@ -352,12 +352,15 @@ class Engine:
             self._notify(neighbour, will)
 
     def _replay_retained(self, sender: int, receiver: int) -> None:
-        """Give a newcomer what the broker has kept: a neighbour's placement, or its will."""
+        """Give a newcomer what the broker has kept: a neighbour's placement, or its will.
+
+        A large cache sends its whole placement anew when a neighbour connects, so it is current.
+        """
         station = self.stations[sender]
         if station is None:
             self._notify(receiver, self._wills[sender])
             return
-        retained = replace(station.retained, repeat=True)
+        retained = replace(station.view.own, repeat=True)
         for time, _ in self._links.arrivals(sender, (receiver,), self.now):
             self._schedule(time, self._deliver, receiver, retained)
 

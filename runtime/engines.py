@@ -108,7 +108,7 @@ class TracedEngine(Engine):
 
     def _replay_retained(self, sender: int, receiver: int) -> None:
         if (station := self.stations[sender]) is not None:
-            self._sending = station.retained
+            self._sending = station.view.own
         super()._replay_retained(sender, receiver)
 
     def _note_arrival(self, number: int, message: Traced) -> None:

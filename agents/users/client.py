@@ -13,6 +13,7 @@ the next event, so that the event meets the same request as in a simulation.
 
 import asyncio
 import math
+import sys
 from collections.abc import Callable, Sequence
 
 from structlog.typing import FilteringBoundLogger
@@ -86,7 +87,7 @@ class Users(Subscriber):
         self._online = self._lag_told = self._lateness_told = False
         self._last_event_at = 0.0
         self._appeared_at = math.inf
-        self._unanswered = 0
+        self._unanswered = self._furthest_heard = 0
         self._calls: dict[int, float] = {}
         """The stations whose whole placement is needed, and when each was last asked for it."""
         self._followed: set[int] = set()
@@ -153,6 +154,7 @@ class Users(Subscriber):
 
     def _follow(self, message: Announcement) -> None:
         station, radio, now = message.sender, self.radio, steady_time()
+        self._furthest_heard = max(self._furthest_heard, message.after_request)
         if message.after_request and not message.repeat:
             self._unanswered = max(self._unanswered, radio.played - message.after_request)
             self._batches.note_answer(station, message.after_request, now)
@@ -250,6 +252,14 @@ class Users(Subscriber):
         radio.started, count = steady_time(), radio.stream.count or 0
         if stored and stored.sent >= self._feed.run_started and stored.count == count:
             radio.resume(stored)
+            # The caches have kept files of these requests, which would hit if played again.
+            if (lost := min(self._furthest_heard, count or sys.maxsize) - radio.played) > 0:
+                radio.played += lost
+                self._log.warning(
+                    "left out:",
+                    description=f"{lost:,} requests were played but not yet counted when the users "
+                    "last stopped, so they are in no figure",
+                )
         live = sum(files is not None for files in radio.held)
         self._log.info(
             "playing requests", stations=live, first=radio.played + 1, last=count or "none"

@@ -107,8 +107,8 @@ def test_that_takes_asking_for_what_is_missing(monkeypatch):
     "settings",
     [
         {"rule": "online", "delay": "0.3s"},
-        {"rule": "online", "size_variance": 1},
-        {"rule": "robr", "guard": "backoff", "delay": "1s"},
+        {"rule": "online", "size_variance": 1, "events": FAULTS},
+        {"rule": "robr", "guard": "backoff", "delay": "1s", "events": FAULTS},
         {"rule": "robr", "guard": "lock", "delay": "0.1s"},
         {"rule": "multi-lru-all", "events": FAULTS},
     ],

@@ -10,6 +10,7 @@ from cachefleet import load_scenario, simulate
 from cachefleet.agents import announcer
 from cachefleet.agents.agent import Agent
 from cachefleet.agents.rules.base import Request
+from cachefleet.agents.users import client
 from cachefleet.agents.users.batches import Batches
 from cachefleet.broker.local import local_broker
 from cachefleet.broker.messages import Changes
@@ -150,7 +151,8 @@ async def test_latecomers_catch_up_and_the_coordinator_vouches_only_for_what_it_
                 [each and each.files for each in views[2].heard] == [v.own.files for v in views[:2]]
             )
         )
-        assert coordinator.result().missing == []
+        result = coordinator.result()
+        assert result.missing == [] and result.files_fetched == result.moves
 
 
 @pytest.mark.slow
@@ -185,3 +187,28 @@ def test_a_request_waits_only_for_a_station_that_may_have_taken_its_file():
     assert batches.awaited(7, (0, 1), 10.002) == [0]
     assert batches.pop(1, 11.0, (), ended=False) == {0: [(7, "miss", True)]}
     assert batches.awaited(7, (0,), 11.001) == [0] and batches.awaited(7, (0,), 12.0) == []
+
+
+@pytest.mark.slow
+@needs_mosquitto
+@pytest.mark.parametrize("capacity", [60, 400])
+async def test_users_that_were_killed_score_no_request_twice(capacity, monkeypatch):
+    log = [f"file{n}" for n in range(600)]
+    settings = {"request_columns": "file=file", "request_rate": 300, "warm_up": 0}
+    scenario = load_scenario(
+        [(0, 0)], requests={"file": log}, rule="multi-lru-one", capacity=capacity, **settings
+    )
+    async with local_broker("mosquitto") as broker, Fleet(scenario, broker) as fleet:
+        coordinator = fleet.watch()
+        await coordinator.ready.wait()
+        fleet.start()
+        with monkeypatch.context() as patch:
+            patch.setattr(client, "_REPORT_SECONDS", 1e6)
+            patch.setattr(client.Users, "farewell", lambda _: [])
+            users = fleet.play()
+            await until(lambda: fleet.agents[0]._station.announcer.after_request > 20)
+            await fleet.stop("users")
+        fleet.play()
+        await until(lambda: coordinator.observer.finished)
+        result = coordinator.result()
+    assert result.hit_ratio == 0 and 600 - users.radio.played <= result.requests < 600
