@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from ..broker.messages import Announcement, Placement
 from ..broker.replica import Replica
-from ..game.catalogue import Change
+from ..game.catalogue import Catalogue, Change
 from .learning.responder import LearningResponder
 from .learning.search import Search
 from .view import Move, View
@@ -74,6 +74,9 @@ class ServingView(View):
     def count(self, file: int) -> None:
         """Add a request to the estimate."""
         self._responder.estimate.count(file)
+        self._searched = None
+
+    def shift(self, catalogue: Catalogue) -> None:
         self._searched = None
 
     def best_change(self) -> tuple[Change, float] | None:

@@ -57,7 +57,7 @@ def against_the_release(folder: Path) -> None:
     """Print the speed and the bytes of `online` beside the release's."""
     log, tree = head(folder, SHORT), folder / "release"
     runpy.run_path(str(ROOT / "tests/releases/unchanged.py"))["lay_out_commit"](RELEASE, tree)
-    for capacity, repeats, at_least in ((10, 5, 1), (1000, 1, 10)):
+    for capacity, repeats, at_least in ((10, 5, 1), (1000, 3, 10)):
         turns = [
             [play(log, "online", capacity, tree=each)["seconds"] for each in (None, tree)]
             for _ in range(repeats)

@@ -14,7 +14,7 @@ _PAYBACK = 16
 """A fetch must save a miss within this many reaches, in requests heard."""
 _FEWEST_CANDIDATES = 16
 _SLOTS_ALL_STAKED = 128
-_WEAKEST, _IN_TURN = 48, 32
+_WEAKEST, _IN_TURN = 24, 32
 _IN_TURN_FOR_EACH_REQUEST = 2
 
 

@@ -62,9 +62,8 @@ def _table(study: News) -> Table:
         late = "" if point.delay_requests is None else f"{point.delay_requests:,.0f}"
         figures = (*with_interval(point, "hit_ratio"), *with_interval(point, "lead", "+.4f"))
         table.add_row("online", Text(point.delay), late, *figures)
-    table.add_row(
-        study.best_rival, "", "", *with_interval(study.rivals[study.best_rival], "hit_ratio")
-    )
+    for name in dict.fromkeys((study.best_rival, "silent")):
+        table.add_row(name, "", "", *with_interval(study.rivals[name], "hit_ratio"))
     return table
 
 
@@ -73,4 +72,5 @@ def _footnotes(study: News) -> Iterator[str]:
     yield f"{rival.label(name)} is the best of {len(study.rivals)} rivals that need no messages."
     if rival.remark:
         yield f"Its setting is {rival.remark}."
+    yield "silent is online with no messages, so the gap between the two is what those are worth."
     yield from study.notes

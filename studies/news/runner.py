@@ -79,6 +79,8 @@ def _notes(scenario: Scenario, lineup: Lineup, contest: Contest, rule: object) -
         notes.append("Timed events and faults of single links are left out of this study.")
     if settings.network.delay.mean:
         notes.append(no_effect("delay", because="--delays sets it for every run."))
+    if given := lineup.param("online"):
+        notes.append(f"online plays with {', '.join(given)}.")
     return notes + ignored_settings(
         settings, ["online", *RIVALS], lineup, contest, rule, "this study"
     )

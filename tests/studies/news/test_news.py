@@ -60,6 +60,16 @@ def test_bad_delays_are_refused(delays):
 
 
 @pytest.mark.slow
+def test_a_given_trust_reaches_online_alone_and_is_noted():
+    found = news("town", ["1s"], seeds=1, workers=1, trust=1, **SHORT)
+    settings = {"requests": "shot-noise", "delay": "1s", **SHORT}
+    believing = simulate(rule="online", param="trust=1", **settings)
+    assert found.points[0].hit_ratio == believing.hit_ratio
+    assert found.rivals["silent"].hit_ratio == simulate(rule="silent", **settings).hit_ratio
+    assert found.notes == ["online plays with trust=1."]
+
+
+@pytest.mark.slow
 def test_the_lead_pairs_each_seed_with_itself():
     found = news("town", [0], seeds=3, workers=1, **SHORT)
     rival = {"rule": found.best_rival, "param": found.rivals[found.best_rival].setting or ()}
