@@ -209,10 +209,8 @@ class JustChanged(Changed):
     list_files: Callable[[], list[list[Label]]]
 
     def in_full(self) -> Served:
-        counts, totals = (
-            self.stations,
-            {each.name: getattr(self, each.name) for each in fields(Counted)},
-        )
+        counts = self.stations
+        totals = {each.name: getattr(self, each.name) for each in fields(Counted)}
         stations = StationTotals(
             self.list_files(), counts.moves, counts.heard, counts.hits, counts.served
         )

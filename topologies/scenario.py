@@ -26,7 +26,7 @@ _EARTH_RADIUS_KM = 6371.0
 _REPEATS_A_SECOND = 500
 _REQUESTS_BETWEEN_REPEATS = 100
 _LARGEST_CAPACITY = 100_000
-_MOST_FILES_OF_A_SMALL_CACHE = 64
+MOST_FILES_OF_A_SMALL_CACHE = 64
 
 
 class Algorithms(Protocol):
@@ -181,7 +181,7 @@ class Scenario:
         return frozenset(
             station
             for station, capacity in enumerate(capacities)
-            if slots(capacity) > _MOST_FILES_OF_A_SMALL_CACHE
+            if slots(capacity) > MOST_FILES_OF_A_SMALL_CACHE
         )
 
     def new_stream(self, endless: bool = False) -> RequestStream:

@@ -35,10 +35,8 @@ class Search:
         if responder.slots <= _SLOTS_ALL_STAKED:
             staked, lately = list(held), round(estimate.reach)
         else:
-            staked, lately = (
-                self._staked(max(_IN_TURN, _IN_TURN_FOR_EACH_REQUEST * fresh)),
-                _IN_TURN,
-            )
+            in_turn = max(_IN_TURN, _IN_TURN_FOR_EACH_REQUEST * fresh)
+            staked, lately = self._staked(in_turn), _IN_TURN
         fee = responder.neighbourhood.share / (_PAYBACK * estimate.reach)
         # Of two files of equal value, the one heard last stays, whatever their numbers.
         staked.sort(key=estimate.last_heard, reverse=True)
@@ -51,9 +49,8 @@ class Search:
         best = responder.pack(values | kept, kept, room + sum(map(held.__getitem__, staked)))
         self._weakest = best[-_WEAKEST:]
         change = Change.between(kept, best)
-        gain = sum(map(values.__getitem__, change.took)) - sum(
-            map(kept.__getitem__, change.dropped)
-        )
+        gain = sum(values[file] for file in change.took)
+        gain -= sum(kept[file] for file in change.dropped)
         if change.took and gain > responder.epsilon:
             return change, gain + fee * len(change.took)
         return None

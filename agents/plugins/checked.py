@@ -171,11 +171,8 @@ def _change(answer: Change, responder: Responder, view: View) -> Change:
 
 
 def _files(answer: Iterable[Any], responder: Responder) -> Files:
-    files, catalogue, capacity = (
-        _numbers(answer, responder),
-        responder.catalogue,
-        responder.capacity,
-    )
+    catalogue, capacity = responder.catalogue, responder.capacity
+    files = _numbers(answer, responder)
     if not fits(catalogue, files, capacity):
         raise _BadPlacement(
             f"overfills the cache: its {len(files):,} files take {catalogue.room(files):,g} units, "

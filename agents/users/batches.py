@@ -11,15 +11,15 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from ...broker.messages import Outcome
-from ...topologies.scenario import Scenario
+from ...topologies.scenario import MOST_FILES_OF_A_SMALL_CACHE, Scenario
 from ..rules.base import Request
 
 Batch = list[tuple[int, Outcome, bool]]
 
 BATCH_SECONDS = 0.02
 _REQUESTS = 4
-_SLOTS, _LARGEST_SCALE, _LARGEST_SCALE_OF_TIME = 64, 32, 6
-"""Batches grow twice as fast as the smallest cache does beyond so many files."""
+_LARGEST_SCALE, _LARGEST_SCALE_OF_TIME = 32, 6
+"""Up to these, batches grow twice as fast as the smallest cache does, once that is large."""
 _SMOOTHING = 0.1
 _SHORTEST_PATIENCE, _ANSWERS_WAITED = 0.005, 2.0
 """A station that keeps nothing doesn't answer, so the wait ends after twice an answer's time."""
@@ -37,7 +37,7 @@ class Batches:
     def __init__(self, scenario: Scenario) -> None:
         self._large = scenario.large_caches
         smallest = scenario.files.slots(min(filter(None, scenario.game.capacities), default=0))
-        self.scale = min(max(2 * smallest / _SLOTS - 1, 1), _LARGEST_SCALE)
+        self.scale = min(max(2 * smallest / MOST_FILES_OF_A_SMALL_CACHE - 1, 1), _LARGEST_SCALE)
         self.seconds = BATCH_SECONDS * min(self.scale, _LARGEST_SCALE_OF_TIME)
         self._room = round(_REQUESTS * self.scale)
         self._unsent: dict[int, Batch] = defaultdict(list)

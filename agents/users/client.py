@@ -4,8 +4,8 @@ It follows the stations' placements, sends each station the requests that it hea
 running totals retained. They are for the coordinator, and for its own successor after a restart.
 
 Stations that fell behind would be scored on requests that they had not yet heard, and the hit ratio
-would measure the machine. So the stream waits while there is a backlog, or
-while a live station's changes have a hole.
+would measure the machine. So the stream waits while there is a backlog, or while a live station's
+changes have a hole.
 
 Timed events count from the run's start. A stream that began later, or has paused, runs faster until
 the next event, so that the event meets the same request as in a simulation.
@@ -273,9 +273,8 @@ class Users(Subscriber):
             if awaited := batches.awaited(file, covering, now):
                 break
             batches.add(radio.play())
-        for station, batch in batches.pop(
-            radio.played, now, awaited, radio.due == math.inf
-        ).items():
+        ended = radio.due == math.inf
+        for station, batch in batches.pop(radio.played, now, awaited, ended).items():
             self._send(station, batch)
 
     def _send(self, station: int, batch: Batch) -> None:

@@ -33,7 +33,7 @@ def fleet(rule="online", capacity=70, sites=SITES, **settings):
 
 
 def call_large(monkeypatch, over):
-    monkeypatch.setattr(scenario_module, "_MOST_FILES_OF_A_SMALL_CACHE", over)
+    monkeypatch.setattr(scenario_module, "MOST_FILES_OF_A_SMALL_CACHE", over)
 
 
 @pytest.fixture
