@@ -225,13 +225,13 @@ class Agent(Subscriber):
 
     def on_injected(self, event: TimedEvent, change: InjectedEvent, fresh: bool) -> None:
         """Live through an injected event."""
-        self._log.info("injected:", t=steady_time() - self.origin, description=event.description)
+        self._station_log.injected(event.description, steady_time())
         self._apply(event, may_restart=fresh or change.at > self._cache_started)
 
     def on_faults(self, control: Control) -> None:
         """Change what the links do."""
         self._links.inject(control)
-        self._log.info("faults injected", t=steady_time() - self.origin, faults=control.describe())
+        self._station_log.faults_injected(control, steady_time())
 
     def _count_dropped(self) -> None:
         self._station.dropped += 1
@@ -338,6 +338,8 @@ class Agent(Subscriber):
                 if message.sent and not retained:
                     self._run_start.compare(message)
                 return
+            # A last will has no time, and the broker sends it at the death.
+            message.sent = now
             arrivals = [(self._links.notice_arrival(sender, self._number, now), self._number)]
         else:
             self._taken: Traced = message
@@ -345,7 +347,7 @@ class Agent(Subscriber):
                 self._note_life(message, retained)
                 if not (self._playing and self._station.listens):
                     return
-            arrivals = self._links.arrivals(sender, (self._number,), now)
+            arrivals = self._links.arrivals(sender, (self._number,), now, message.repeat)
         for arrival, _ in arrivals:
             if arrival <= now:
                 self._deliver(message)

@@ -41,7 +41,7 @@ class ServingStation(Station):
             if self._untold and not self._batching:
                 self._tell(view.head.round, view.head.note, now)
         if self._log:
-            self._log.served(request)
+            self._log.served(request, rule, now)
 
     def hear_batch(self, batch: Requests, now: float) -> None:
         """Take requests that have come together. A large cache tells of them in one message."""

@@ -137,6 +137,8 @@ class Station:
             self.messages += 1
             self.bytes += message.size
             self.latency += now - message.sent
+        if self._log:
+            self._log.arrived(view, message, now)
         if view.learn(slot, message):
             self._reported = self.idle = False
             if message.repeat and self.trickle and old:
@@ -158,6 +160,8 @@ class Station:
             self.latency += now - token.sent
         slot = bisect_left(self._neighbours, token.sender)
         old = self.view.latest[slot]
+        if self._log:
+            self._log.arrived(self.view, token, now)
         if self.view.learn(slot, token.placement):
             self._reported = self.idle = False
             if self._log:
@@ -169,6 +173,8 @@ class Station:
         """Take the notice that a neighbour's connection has ended; its cache counts as empty."""
         slot = bisect_left(self._neighbours, presence.sender)
         alive = self.view.latest[slot] is not None
+        if self._log and not presence.online:
+            self._log.arrived(self.view, presence, now)
         if not presence.online and self.view.bury(slot, presence.boot):
             self._lose(presence.sender, alive, now)
 
@@ -288,8 +294,6 @@ class Station:
     def _announce(self, files: Files, round: int, note: bytes, now: float) -> None:
         view, old = self.view, self.view.own
         moved = files != old.files
-        if moved and self._log:
-            self._log.moved(view, files, now)
         view.own = Placement(
             boot=old.boot,
             version=old.version
@@ -303,8 +307,11 @@ class Station:
             stamp=self._guard.stamp,
             annealing=self._rule.annealing,
             note=note,
+            turn=0 if moved else old.turn,
             sender=old.sender,
         )
+        if moved and self._log:
+            self._log.moved(view, old.files, now)
         self.outbox.append(view.own)
         self._silent_beats, self._reported = 0, False
 

@@ -40,16 +40,17 @@ def simulate(
     bound: bool = False,
     on_event: OnEvent | None = None,
     trace: bool = False,
+    twin: bool = False,
     **settings: object,
 ) -> Result:
     """Run a scenario in virtual time. Settings are named as options are: `delay="exp:2s"`.
 
     `out` is a folder for the run record, `log` prints the logs, `bound` adds an upper bound if
     that is cheap, and `on_event` is called with each event of the record. `trace` adds every
-    message to the record.
+    message to the record. With requests, `twin` also plays them with no faults, as the control.
     """
     loaded, bound = load_scenario(scenario, **settings), check.flag("bound", bound)
-    with check.outputs(loaded, "simulate", out, log, on_event, trace) as outputs:
+    with check.outputs(loaded, "simulate", out, log, on_event, trace, twin) as outputs:
         return run_simulation(loaded, outputs, bound)
 
 
@@ -65,11 +66,12 @@ class Simulation(SteppedRun):
         bound: bool = False,
         on_event: OnEvent | None = None,
         trace: bool = False,
+        twin: bool = False,
         **settings: object,
     ) -> None:
         loaded, bound = load_scenario(scenario, **settings), check.flag("bound", bound)
         super().__init__(
-            loaded, check.outputs(loaded, "simulate", out, log, on_event, trace), bound
+            loaded, check.outputs(loaded, "simulate", out, log, on_event, trace, twin), bound
         )
 
 
@@ -88,6 +90,7 @@ def run(
     bound: bool = False,
     on_event: OnEvent | None = None,
     trace: bool = False,
+    twin: bool = False,
     **settings: object,
 ) -> Result:
     """Run a scenario over real MQTT, and wait for the verdict. Arguments are as in `simulate`.
@@ -116,7 +119,7 @@ def run(
         return outputs.finish(result, coordinator.observer, bound)
 
     def in_thread() -> Result:
-        with check.outputs(loaded, "run", out, log, on_event, trace) as outputs:
+        with check.outputs(loaded, "run", out, log, on_event, trace, twin) as outputs:
             return run_on_new_loop(main(outputs))
 
     with ThreadPoolExecutor(1) as thread:

@@ -115,9 +115,11 @@ class Codec:
         if isinstance(message, Announcement):
             message.step = None
         if isinstance(message, Token):
-            message.placement.sender, message.placement.step = sender, None
-            self._check(message.placement)
+            carried = message.placement
+            carried.sender, carried.step, carried.turn = sender, None, 0
+            self._check(carried)
         elif isinstance(message, Placement):
+            message.turn = 0
             self._check(message)
         elif isinstance(message, Changes):
             self._check_changes(message)

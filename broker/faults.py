@@ -79,15 +79,25 @@ class Links:
     `origin` is the start of the run, from which the scenario's partitions are timed. `instant`
     says that every message arrives once and at once. On a link that keeps order, a message comes
     at least `gap` after the one before.
+
+    A repeat that overtook its original would shorten the delay under study. The default heartbeat
+    is long enough to make that rare, but a delay that comes later can outgrow the heartbeat. Then
+    each repeat stays behind its original.
     """
 
     def __init__(
-        self, scenario: Scenario, random: Random, origin: float = 0.0, gap: float = _TIMER_GAP
+        self,
+        scenario: Scenario,
+        random: Random,
+        origin: float = 0.0,
+        gap: float = _TIMER_GAP,
+        network: LinkSettings | None = None,
     ) -> None:
+        """`network`, if given, takes the place of the scenario's own faults."""
         self._gap = gap
         self._scenario = scenario
         self._random = random
-        self._network = network = scenario.settings.network
+        self._network = network = network or scenario.settings.network
         self._faults = FaultsInForce(network)
         self._injected_cuts: list[tuple[set[int], float, float]] = []
         self._cuts = self._scheduled_cuts = self._resolve(network.partition, origin)
@@ -115,7 +125,7 @@ class Links:
         self._cuts = self._scheduled_cuts + self._injected_cuts
 
     def arrivals(
-        self, sender: int, receivers: Iterable[int], now: float
+        self, sender: int, receivers: Iterable[int], now: float, repeat: bool = False
     ) -> list[tuple[float, int]]:
         """Return (time, receiver) for each copy of a message that arrives."""
         if self._delay_only:
@@ -130,18 +140,23 @@ class Links:
                     self.on_loss(receiver, "partition" if cut else "loss")
                 continue
             for _ in range(2 if link.duplicate and chance() < link.duplicate else 1):
-                arrivals.append((self._arrival(link, sender, receiver, now), receiver))
+                arrivals.append((self._arrival(link, sender, receiver, now, repeat), receiver))
         return arrivals
 
     def notice_arrival(self, sender: int, receiver: int, now: float) -> float:
         """Return when a presence notice arrives. It comes from the broker, so it is never lost."""
-        return self._arrival(self._link(sender, receiver), sender, receiver, now)
+        return self._arrival(self._link(sender, receiver), sender, receiver, now, False)
 
-    def _arrival(self, link: _Link, sender: int, receiver: int, now: float) -> float:
+    def _arrival(self, link: _Link, sender: int, receiver: int, now: float, repeat: bool) -> float:
         time = now + link.distance_delay + link.draw()
         if link.fifo:
             after = self._latest.get((sender, receiver), -1.0) + self._gap
             time = self._latest[sender, receiver] = max(time, after)
+        elif self._outgrown:
+            original = self._originals.get((sender, receiver), -1.0)
+            if repeat:
+                return max(time, original + self._gap)
+            self._originals[sender, receiver] = max(time, original)
         return time
 
     def _is_cut(self, sender: int, receiver: int, now: float) -> bool:
@@ -180,10 +195,13 @@ class Links:
         self.mean_delay: float = faults["delay"].mean
         self._usual = usual = self._build(faults)
         self._special: dict[tuple[int, int], _Link] = {}
-        self._delay_only = not (
-            self._uneven or self._cuts or usual.loss or usual.duplicate or usual.fifo
-        )
-        network = self._network
+        self._originals: dict[tuple[int, int], float] = {}
+        """For each link, when all the messages so far that were no repeats will have arrived."""
+        network, varies = self._network, faults["delay"].kind != "constant"
+        provided_for = max(3 * network.delay.mean, self._scenario.heartbeat)
+        self._outgrown = varies and 3 * self.mean_delay > provided_for
+        unusual = self._uneven or self._cuts or self._outgrown
+        self._delay_only = not (unusual or usual.loss or usual.duplicate or usual.fifo)
         each = (faults, *(link.changes() for link in network.links))
         self.instant: bool = not (self._cuts or network.delay_per_km or any(map(_has_effect, each)))
 

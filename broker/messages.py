@@ -76,7 +76,7 @@ class Announcement:
     def with_files(self, files: Files) -> "Placement":
         """Return a new message of this cache, as it is in this one."""
         placement = self.carried_to(Placement)
-        placement.files = files
+        placement.files, placement.turn = files, 0
         return placement
 
     def with_changes(self, took: Files, dropped: Files, holds: int, steps: int) -> "Changes":
@@ -107,6 +107,8 @@ class Placement(Announcement):
     """All that a station holds."""
 
     files: _Ranks
+    turn: _Local = 0
+    """In virtual time: orders the moves of one instant, which a finer clock would tell apart."""
 
 
 @_WIRE
@@ -233,7 +235,8 @@ class Totals:
     """What has become of the requests since the stream `started`. `scored` omits the warm-up.
 
     For each station: the requests that it has `heard`, the `hits` among them, and the hits that
-    it `served` itself. `count` is the stream's length, or 0 if it is endless.
+    it `served` itself. `count` is the stream's length, or 0 if it is endless. `stream` is
+    its `RequestStream.digest`, or 0 from a program that plays requests of its own.
     """
 
     started: _Time
@@ -246,6 +249,7 @@ class Totals:
     heard: tuple[_Count, ...]
     hits: tuple[_Count, ...]
     served: tuple[_Count, ...]
+    stream: _Count = 0
     sender: _Local = -1
     size: _Local = 0
 
@@ -270,11 +274,21 @@ class Control(Section):
     partitioned_at: _Time = 0.0
     events: tuple[InjectedEvent, ...] | None = None
 
+    @property
+    def is_reset(self) -> bool:
+        """Whether it leaves only the scenario's own faults."""
+        return not (self.faults.changes() or self.partition)
+
+    @property
+    def brings_an_event(self) -> bool:
+        """Whether it was sent for its last event, so that its faults may be old news."""
+        return bool(self.events and self.events[-1].at == self.sent)
+
     def describe(self) -> str:
         """Return the faults in words."""
         parts = [f"{name}={value}" for name, value in self.faults.changes().items()]
         parts += [f"partition={','.join(partition.stations)}" for partition in self.partition]
-        return " ".join(parts) or "the scenario's own faults"
+        return " ".join(parts) or "reset"
 
 
 Message = Announcement | Status | Presence | Token

@@ -50,8 +50,10 @@ def add_list(parser: argparse._ActionsContainer, option: str, metavar: str, help
     parser.add_argument(option, action=_Gather, default=default, metavar=metavar, help=help)
 
 
-def add_flag(parser: argparse._ActionsContainer, option: str, help: str, on: bool = False) -> None:
-    """Add `--option` and `--no-option`, which the environment can set too."""
+def add_flag(
+    parser: argparse._ActionsContainer, option: str, help: str, on: bool | None = False
+) -> None:
+    """Add `--option` and `--no-option`, which the environment can set too. None is neither."""
     value = from_environment(option)
     if value is not None:
         on = truth(value) is not False

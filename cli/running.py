@@ -57,6 +57,8 @@ def add_results(parser: argparse.ArgumentParser, has_stations: bool = True) -> N
         add_flag(group, "--trace", "add every message's sending, arrival or loss to the record")
     else:
         parser.set_defaults(trace=False)
+    twin = "also play the requests with no faults, as the control (default: with --web)"
+    add_flag(group, "--twin", twin, on=None)
     add_flag(group, "--json", "print the result alone as JSON; logs go to standard error")
     add_flag(group, "--bound", "say how far from the best possible, if that is cheap", on=True)
 

@@ -7,14 +7,14 @@ Listeners share an event, and must not change it. The classes aren't frozen only
 
 import json
 from collections.abc import Callable
-from dataclasses import MISSING, dataclass, fields, is_dataclass
+from dataclasses import MISSING, dataclass, field, fields, is_dataclass
 from functools import cache
 from typing import Any, ClassVar
 
 from pydantic import ConfigDict, TypeAdapter, with_config
 
 from ..broker.messages import Score
-from ..topologies.settings.schema import FleetChange
+from ..topologies.settings.schema import FleetChange, Partition
 from .result import Label
 
 
@@ -50,11 +50,12 @@ Listener = Callable[[Event], None]
 
 @dataclass
 class Joined(Event):
-    """A station has connected, or connected again."""
+    """A station has connected, or connected again: if `unplanned`, after an unplanned death."""
 
     kind = "join"
     station: str
     files: list[Label]
+    unplanned: bool = False
 
 
 @dataclass
@@ -70,12 +71,13 @@ class Moved(Event):
 
 @dataclass
 class Stale(Event):
-    """A station's last move misjudged so many `neighbours`, on a view that was `age` too old."""
+    """A station's last move `misjudged` so many `neighbours`, on a view that was `age` too old."""
 
     kind = "stale"
     station: str
     neighbours: int
     age: float
+    misjudged: list[str] | None = None
 
 
 @dataclass
@@ -88,10 +90,25 @@ class Settled(Event):
 
 @dataclass
 class Left(Event):
-    """A station is offline."""
+    """A station is offline. That is `unplanned` if no timed or injected event made it fail."""
 
     kind = "leave"
     station: str
+    unplanned: bool = False
+
+
+@dataclass
+class BrokerLost(Event):
+    """The coordinator has lost the broker, and sees nothing until it is back."""
+
+    kind = "broker_lost"
+
+
+@dataclass
+class BrokerBack(Event):
+    """The coordinator has the broker again."""
+
+    kind = "broker_back"
 
 
 @dataclass
@@ -106,13 +123,18 @@ class Due(Event):
 
 @dataclass
 class Injected(Event):
-    """Someone has changed the `faults`, or made a `change` to the fleet `at` some time."""
+    """Someone has changed the `faults`, or made a `change` to the fleet `at` some time.
+
+    With `faults` come all injected `partitions`, on the run's clock. A `reset` leaves none of them.
+    """
 
     kind = "inject"
     description: str
     faults: dict[str, str] | None = None
     change: FleetChange | None = None
     at: float | None = None
+    partitions: list[Partition] | None = None
+    reset: bool = False
 
 
 @dataclass
@@ -177,7 +199,10 @@ class StationChanges:
 
 @dataclass
 class Counted(Event):
-    """The running totals of the requests. `count` is None if the stream is endless."""
+    """The running totals of the requests. `count` is None if the stream is endless.
+
+    The twin's scores are of the same requests. They are None unless it has played that far.
+    """
 
     played: int
     count: int | None
@@ -185,6 +210,8 @@ class Counted(Event):
     scored: Score
     moves: int
     backhaul: float
+    twin_overall: Score | None = field(default=None, kw_only=True)
+    twin_scored: Score | None = field(default=None, kw_only=True)
 
 
 @dataclass
@@ -215,6 +242,14 @@ class JustChanged(Changed):
             self.list_files(), counts.moves, counts.heard, counts.hits, counts.served
         )
         return Served(**totals, stations=stations)
+
+
+@dataclass
+class TwinChanged(Event):
+    """The run's twin has started, or else plays no more and this is `why`."""
+
+    kind = "twin"
+    why: str = ""
 
 
 @dataclass
@@ -251,6 +286,8 @@ def _own_fields(kind: str) -> list[tuple[str, object]]:
 def _plain(value: Any) -> Any:
     if isinstance(value, FleetChange):
         return value.model_dump(mode="json", exclude={"at"}, exclude_defaults=True)
+    if isinstance(value, list) and value and isinstance(value[0], Partition):
+        return [partition.model_dump(mode="json") for partition in value]
     if is_dataclass(value):
         return {each.name: getattr(value, each.name) for each in fields(value)}
     return value

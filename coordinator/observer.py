@@ -26,10 +26,13 @@ from ..broker.messages import (
 )
 from ..game.catalogue import Files
 from ..topologies.scenario import Scenario
+from ..topologies.settings.schema import Partition
 from ..topologies.tables.findings import name_some
 from ..topologies.timeline import TimedEvent
-from .events import Due, Event, Injected, Joined, Left, Listener
+from .events import BrokerBack, BrokerLost, Due, Event, Injected, Joined, Left, Listener
+from .interventions import Interventions
 from .measures.counters import Counters
+from .phases import Phases
 from .reason import Reason, Why
 from .result import Oscillation, Result, new_result
 from .roster import Roster
@@ -37,13 +40,19 @@ from .time_limit import TimeLimit
 
 MANY_STATIONS = 20_000
 """Past this, an interrupted run takes its figures as they stand, to end promptly."""
+_CLOCKS_DIFFER = 1.0
+"""The seconds by which a station may meet a timed event before the coordinator does."""
 
 
 class Observer(ABC):
     """Watches one run that began at `origin`. The driver moves its `timeline` on."""
 
     def __init__(
-        self, scenario: Scenario, origin: float, listeners: Sequence[Listener] = ()
+        self,
+        scenario: Scenario,
+        origin: float,
+        listeners: Sequence[Listener] = (),
+        real_time: bool = False,
     ) -> None:
         self.scenario = scenario
         self.origin = origin
@@ -53,6 +62,12 @@ class Observer(ABC):
         self.counters = Counters()
         self.limit = TimeLimit(scenario)
         self.timeline = scenario.new_timeline()
+        self.phases = Phases(scenario, real_time)
+        self.interventions = Interventions(scenario)
+        self._lost: set[int] = set()
+        """The stations that are offline though no event made them fail."""
+        self._rebooted: set[int] = set()
+        """Those that one event made both fail and recover, until they are back."""
         self._faults = FaultsInForce(scenario.settings.network)
         self._partitions: list[str] = []
         self._injected: list[tuple[InjectedEvent, float]] = []
@@ -99,7 +114,11 @@ class Observer(ABC):
         news = self.roster.bury(station)
         self._empty(station, boot, news, now)
         if news:
-            self._tell(Left(*self._stamp(now), self.scenario.ids[station]))
+            name, unplanned = self.scenario.ids[station], not self._is_failed(station, now)
+            if unplanned and station not in self._lost:
+                self._lost.add(station)
+                self.interventions.note_unplanned(now - self.origin, name, dies=True)
+            self._tell(Left(*self._stamp(now), name, unplanned))
 
     def note_due(self, event: TimedEvent, now: float) -> None:
         """Note that one of the scenario's own events has come."""
@@ -114,6 +133,7 @@ class Observer(ABC):
     ) -> None:
         """Note an injected event. Unless `fresh`, it may be long over."""
         self._injected.append((change, event.at))
+        self.interventions.change_fleet(event, change)
         self._enter(event, now, None if fresh else change.at)
         self._tell(Injected(*self._stamp(now), event.description, change=change, at=event.at))
 
@@ -128,11 +148,25 @@ class Observer(ABC):
             + ("" if cut.end is None else f" until {since + cut.end:.0f}s")
             for cut in control.partition
         ]
-        faults = self._faults_in_words()
-        only_an_event = control.events and control.events[-1].at == control.sent
-        if not only_an_event or before != (faults, self._faults.values()):
+        faults, values = self._faults_in_words(), self._faults.values()
+        partitions = _timed_from(since, control.partition)
+        changed = {name: value for name, value in values.items() if value != before[1][name]}
+        self.interventions.set_faults(now - self.origin, changed, partitions)
+        if not control.brings_an_event or before != (faults, values):
             self._conditions_changed(now)
-            self._tell(Injected(*self._stamp(now), control.describe(), faults))
+            self._tell(
+                Injected(
+                    *self._stamp(now),
+                    control.describe(),
+                    faults,
+                    partitions=partitions or None,
+                    reset=control.is_reset,
+                )
+            )
+
+    def note_broker(self, connected: bool, now: float) -> None:
+        """Note that the coordinator has lost the broker, or has it again."""
+        self._tell((BrokerBack if connected else BrokerLost)(*self._stamp(now)))
 
     def judge(self, now: float, hold: bool = False, await_all: bool = False) -> bool:
         """Update the verdict, and return `finished`.
@@ -169,8 +203,13 @@ class Observer(ABC):
     def remember(self, retained: Placement) -> None:
         """Take a placement that the broker has kept. It is no sign of life."""
 
-    def count(self, totals: Totals, now: float) -> None:
-        """Take the radio's running totals."""
+    def count(
+        self, totals: Totals, now: float, twin: Totals | None = None, age: float = 0.0
+    ) -> None:
+        """Take the radio's running totals, which came `age` ago, and the twin's at that request."""
+
+    def note_twin(self, why: str, now: float) -> None:
+        """Note that the twin has started, or else `why` it plays no more."""
 
     def distrust(self) -> None:
         """Note that messages may have been missed."""
@@ -185,6 +224,10 @@ class Observer(ABC):
     def view_of(self, station: int, now: float) -> tuple[int, float] | None:
         """Return how many neighbours a station misjudges and for how long, if that is known."""
         return None
+
+    def concluded(self, result: Result) -> Result:
+        """Return the result as that of a run which has ended in good order."""
+        return result
 
     def with_bounds(self, result: Result) -> Result:
         """Return the result with any upper bounds that it can have."""
@@ -227,13 +270,26 @@ class Observer(ABC):
         self._expect(station, placement.boot)
         self.roster.join(placement)
         self._start(placement, restarted, now)
-        if self.listeners:
-            name, files = self.scenario.ids[station], self._labels(placement.files)
-            self._tell(Joined(*self._stamp(now), name, files))
+        name, unplanned = self.scenario.ids[station], station in self._lost
+        self._rebooted.discard(station)
+        if unplanned:
+            self._lost.remove(station)
+            self.interventions.note_unplanned(now - self.origin, name, dies=False)
+        files = self._labels(placement.files) if self.listeners else []
+        self._tell(Joined(*self._stamp(now), name, files, unplanned))
+
+    def _is_failed(self, station: int, now: float) -> bool:
+        """Say whether an event has made a station fail, or is just about to."""
+        coming = self.timeline.next
+        if coming and station in coming.fail and self.origin + coming.at < now + _CLOCKS_DIFFER:
+            return True
+        return station in self.timeline.down or station in self._rebooted
 
     def _enter(self, event: TimedEvent, now: float, since: float | None) -> None:
         """With `since`, the event's restart is long over for the caches that started after it."""
         roster = self.roster
+        self._lost.difference_update(event.fail)
+        self._rebooted.update(set(event.fail).intersection(event.recover))
         for station in event.recover:
             if not roster.boots[station]:
                 self._expect(station)
@@ -278,6 +334,7 @@ class Observer(ABC):
             time_limit=self.limit.seconds if math.isfinite(self.limit.seconds) else None,
             oscillation=self.oscillation(),
             events=self.counters.recoveries(self.origin),
+            phases=self.phases.until(now - self.origin),
             offline=self._absent(offline=True),
             missing=self._absent(offline=False) + [ids[m] for m in uncertain],
             **self.measured(),
@@ -289,5 +346,17 @@ class Observer(ABC):
         return now - self.origin, self.hit
 
     def _tell(self, event: Event) -> None:
+        self.phases(event)
         for listener in self.listeners:
             listener(event)
+
+
+def _timed_from(since: float, partitions: Sequence[Partition]) -> list[Partition]:
+    """Return injected partitions on the run's clock, but for those that ended before it began."""
+    return [
+        each.model_copy(
+            update={"start": max(0.0, since + each.start), "end": each.end and since + each.end}
+        )
+        for each in partitions
+        if each.end is None or since + each.end > 0
+    ]

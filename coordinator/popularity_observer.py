@@ -25,9 +25,13 @@ class PopularityObserver(Observer):
     """`stopped` says that a user's rule rests away from an equilibrium."""
 
     def __init__(
-        self, scenario: Scenario, origin: float, listeners: Sequence[Listener] = ()
+        self,
+        scenario: Scenario,
+        origin: float,
+        listeners: Sequence[Listener] = (),
+        real_time: bool = False,
     ) -> None:
-        super().__init__(scenario, origin, listeners)
+        super().__init__(scenario, origin, listeners, real_time)
         self.stopped = False
         self.proof = Proof(scenario.game)
         self.hit_tracker = HitTracker(scenario.game, origin)
@@ -104,7 +108,8 @@ class PopularityObserver(Observer):
         seen = self.proof.seen_by(station)
         if seen is None or not self.roster.boots[station]:
             return None
-        return self.staleness.measure(self._neighbours[station], seen, now)
+        misjudged, age = self.staleness.measure(self._neighbours[station], seen, now)
+        return len(misjudged), age
 
     def activity(self) -> str:
         """Say what the run is doing, for someone who is waiting for it."""
@@ -227,6 +232,8 @@ class PopularityObserver(Observer):
         if self.listeners:
             name, files = self.scenario.ids[station], self._labels(placement.files)
             self._tell(Moved(now - self.origin, self.hit, name, files, gain, harmful))
+        else:
+            self.phases.level(now - self.origin, self.hit)
         if not harmful:
             self._watch.progress(self.hit_tracker.hit)
         elif not placement.annealing and self._watch.harm(station, known.files, placement.files):
@@ -242,8 +249,8 @@ class PopularityObserver(Observer):
         if move is not None and move.version == status.version:
             stale, age = self.staleness.assess(self._neighbours[station], status.seen, move.sent)
             if stale and self.listeners:
-                name = self.scenario.ids[station]
-                self._tell(Stale(now - self.origin, self.hit, name, stale, age))
+                name, *names = (self.scenario.ids[each] for each in (station, *stale))
+                self._tell(Stale(now - self.origin, self.hit, name, len(names), age, names))
         if self.listeners and status.settled:
             self._note_settled(status, now)
 

@@ -15,11 +15,11 @@ from typing import Any
 from ..broker.messages import Announcement, Placement, Score, Status, Totals
 from ..broker.replica import Replica
 from ..topologies.scenario import Scenario
-from .events import Completed, JustChanged, Listener, StationChanges
+from .events import Completed, JustChanged, Listener, StationChanges, TwinChanged
 from .net_changes import NetChanges
 from .observer import Observer
 from .reason import Reason, Why
-from .result import Label, Result, ratios_of
+from .result import Label, Result, ended_for, ratios_of
 
 RECENT_REQUESTS = 1000
 """The hit ratio and backhaul "as they go" are over about this many of the latest requests."""
@@ -29,10 +29,15 @@ class RequestObserver(Observer):
     """`hit` and `backhaul` are over the recent requests, and `totals` has the rest."""
 
     def __init__(
-        self, scenario: Scenario, origin: float, listeners: Sequence[Listener] = ()
+        self,
+        scenario: Scenario,
+        origin: float,
+        listeners: Sequence[Listener] = (),
+        real_time: bool = False,
     ) -> None:
-        super().__init__(scenario, origin, listeners)
+        super().__init__(scenario, origin, listeners, real_time)
         self.totals: Totals | None = None
+        self._twin: Totals | None = None
         self.backhaul = self._hit_ratio = 0.0
         self._replicas: list[Replica | None] = [None] * len(scenario.ids)
         self._reported = [0] * len(scenario.ids)
@@ -67,11 +72,18 @@ class RequestObserver(Observer):
         if not self.roster.boots[retained.sender]:
             self._replica_for(retained).take(retained)
 
-    def count(self, totals: Totals, now: float) -> None:
-        """Take the radio's running totals."""
+    def count(
+        self, totals: Totals, now: float, twin: Totals | None = None, age: float = 0.0
+    ) -> None:
+        """Take the radio's running totals, which came `age` ago, and the twin's at that request."""
         known, recent = self.totals, self._recent
         same_stream = known is not None and known.started == totals.started
-        if known is not None and same_stream and totals.played <= known.played:
+        if known is not None and same_stream and totals.played < known.played:
+            return
+        self._twin = twin
+        self.phases.count(now - age - self.origin, totals.scored, twin.scored if twin else None)
+        self.interventions.endless_after = None if totals.count else totals.played
+        if known is not None and same_stream and totals.played == known.played:
             return
         if not same_stream:
             recent.clear()
@@ -88,12 +100,26 @@ class RequestObserver(Observer):
         if self.finished:
             self._tell(Completed(*self._stamp(now)))
 
+    def note_twin(self, why: str, now: float) -> None:
+        """Note that the twin has started, or else `why` it plays no more."""
+        self._tell(TwinChanged(*self._stamp(now), why))
+
+    def concluded(self, result: Result) -> Result:
+        """To stop an endless stream is the one way to complete it."""
+        endless = self.totals is not None and self.totals.played and not self.totals.count
+        if not (endless and ended_for(result, Why.INTERRUPTED)):
+            return result
+        completed = result.model_copy(update={"status": "completed", "reason": None})
+        completed._reason = None
+        return completed
+
     def measured(self) -> dict[str, Any]:
         """Add the score of the requests since the warm-up."""
         totals = self.totals
         score, uncovered = (totals.scored, totals.uncovered) if totals else (Score(), 0)
         counts = {"requests": score.requests, "uncovered_requests": uncovered}
-        return super().measured() | counts | ratios_of(score)
+        twin = ratios_of(self._twin.scored if self._twin else Score())["hit_ratio"]
+        return super().measured() | counts | ratios_of(score) | {"twin_hit_ratio": twin}
 
     def result(self, now: float, cut_short: Reason | None = None) -> Result:
         """Return the run so far. Only `zipf` has a popularity, and so a hit probability."""
@@ -138,6 +164,8 @@ class RequestObserver(Observer):
             moves=self.counters.moves,
             backhaul=self.backhaul,
             stations=StationChanges(took, dropped, *counts),
+            twin_overall=self._twin.overall if self._twin else None,
+            twin_scored=self._twin.scored if self._twin else None,
         )
         event.list_files = self._list_files
         self._tell(event if self.scenario.large_caches and not self.finished else event.in_full())

@@ -72,6 +72,24 @@ class Recovery(_Record):
     files_fetched: int
 
 
+class Phase(_Record):
+    """The run from one change of conditions to the next. `cause` is the change that began it.
+
+    `margin` is half the width of the 95% interval of `hit_ratio` less `twin_hit_ratio`.
+    """
+
+    start: float
+    end: float
+    cause: str
+    faults: dict[str, str]
+    mean_hit_probability: float | None = None
+    requests: int | None = None
+    hit_ratio: float | None = None
+    backhaul: float | None = None
+    twin_hit_ratio: float | None = None
+    margin: float | None = None
+
+
 class Result(_Record):
     """The verdict on a run and its measures. Times are seconds from the run's start."""
 
@@ -119,6 +137,7 @@ class Result(_Record):
             of_score=lambda score: min(1.0, score.hit_size / score.size) if score.size else None,
         ),
     ] = None
+    twin_hit_ratio: Annotated[_Real, _share("twin's hit ratio", _SERVING, Shown.NOTEBOOK)] = None
     uncovered_requests: Annotated[_Whole, _count("uncovered requests", _SERVING)] = None
     hits_served: dict[str, int] | None = None
     converged_at: Annotated[
@@ -192,6 +211,7 @@ class Result(_Record):
     mean_delay: Annotated[_Real, _time("mean delay")]
     oscillation: Oscillation | None
     events: list[Recovery]
+    phases: list[Phase] = []
     offline: list[str]
     missing: list[str]
     placements: dict[str, list[Label]]

@@ -8,7 +8,7 @@ repeats also fill any gap that a broker with short queues leaves.
 import asyncio
 import math
 import secrets
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from random import Random
 
 from structlog.typing import FilteringBoundLogger
@@ -60,11 +60,13 @@ class Coordinator(Subscriber):
         listeners: Sequence[Listener] = (),
     ) -> None:
         kind = RequestObserver if scenario.has_requests else PopularityObserver
-        self.observer: Observer = kind(scenario, steady_time(), listeners)
+        self.observer: Observer = kind(scenario, steady_time(), listeners, real_time=True)
         self._began = 0.0
         super().__init__(run_id, Codec(scenario), self.observer.timeline, log, self._now)
         self.finished = asyncio.Event()
-        self.online = False
+        self.online = self._broker_lost = False
+        self.take_totals: Callable[[Totals], None] = self.count
+        """Whoever plays a twin puts itself here, and passes the totals on to `count`."""
         self._scenario = scenario
         self._incoming |= {
             self._topics.of(word, name): (message, station)
@@ -114,12 +116,24 @@ class Coordinator(Subscriber):
         self._grace_ends = self._now() + _RECONNECTION_GRACE
         self._silence.restart()
         self.ready.set()
+        if self._broker_lost:
+            self._broker_lost = False
+            self.observer.note_broker(True, self._now())
 
     def disconnected(self) -> None:
         """Withdraw the verdict, since anything may happen unseen."""
         self.online = False
         self._unheard.clear()
         self.observer.distrust()
+        task = asyncio.current_task()
+        if any(self.observer.roster.latest) and not (task and task.cancelling()):
+            self._broker_lost = True
+            self.observer.note_broker(False, self._now())
+
+    def count(self, totals: Totals, twin: Totals | None = None, age: float = 0.0) -> None:
+        """Show the observer totals that came `age` ago, and the twin's at the same request."""
+        self.observer.count(totals, self._now(), twin, age)
+        self._judge()
 
     def received(self, topic: str, payload: bytes, retained: bool) -> None:
         """Show a message to the observer, and bring the verdict up to date."""
@@ -157,7 +171,7 @@ class Coordinator(Subscriber):
                 self._last_sign[station] = message.sent
                 self.observer.remember(message)
         elif isinstance(message, Totals):
-            self.observer.count(message, now)
+            self.take_totals(message)
         elif isinstance(message, Announcement | Status):
             self._silence.hear(station)
             self._unheard.pop((station, KINDS[type(message)]), None)
@@ -182,7 +196,7 @@ class Coordinator(Subscriber):
                 observer.witness(presence, now)
         elif observer.roster.is_known(station):
             if presence.planned and observer.roster.boots[station]:
-                if now - self._last_goodbye > _SHUTDOWN_GAP:
+                if now - self._last_goodbye > _SHUTDOWN_GAP or not self._before_shutdown:
                     self._before_shutdown = observer.result(now, INTERRUPTED)
                 self._last_goodbye = now
             self._grace_ends = now + _RECONNECTION_GRACE

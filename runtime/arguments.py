@@ -80,7 +80,13 @@ def broker(value: object) -> str | Address:
 
 
 def outputs(
-    scenario: Scenario, command: str, out: object, log: object, on_event: Any, trace: object
+    scenario: Scenario,
+    command: str,
+    out: object,
+    log: object,
+    on_event: Any,
+    trace: object,
+    twin: object,
 ) -> Outputs:
     """Return where a run's logs, record and events go."""
     if on_event is not None and not callable(on_event):
@@ -91,7 +97,14 @@ def outputs(
     )
     options = LogOptions("stdout" if flag("log", log) else None, show_stations=command == "run")
     return Outputs(
-        scenario, command, options, folder(out), listeners, flag("trace", trace), curve=True
+        scenario,
+        command,
+        options,
+        folder(out),
+        listeners,
+        flag("trace", trace),
+        curve=True,
+        twin=flag("twin", twin),
     )
 
 

@@ -18,7 +18,16 @@ from ..agents.station import Station
 from ..broker.codec import Codec
 from ..broker.faults import Links, sampler
 from ..broker.injection import Injection
-from ..broker.messages import Announcement, Control, Message, Presence, Status, Token, boot_at
+from ..broker.messages import (
+    Announcement,
+    Control,
+    Message,
+    Placement,
+    Presence,
+    Status,
+    Token,
+    boot_at,
+)
 from ..coordinator.events import Listener
 from ..coordinator.observer import MANY_STATIONS, Observer
 from ..coordinator.popularity_observer import PopularityObserver
@@ -83,6 +92,7 @@ class Engine:
         """None while a station is down."""
         settings = scenario.settings
         self._station_log = station_log
+        self._logs: dict[int, StationLog] = {}
         self._random = Random(f"stations {settings.run.seed}")
         self._links = Links(scenario, Random(f"links {settings.run.seed}"), gap=0.0)
         self._reporting_delay = None
@@ -152,8 +162,12 @@ class Engine:
         self._control = control = injection.laid_over(self._control, self.now)
         self._links.inject(control)
         self.observer.note_faults(control, self.now)
+        for log in self._logs.values():
+            log.faults_injected(control, self.now)
         if injection.changes_fleet and control.events:
             event = self.observer.timeline.inject(control.events[-1], self.now)
+            for log in self._logs.values():
+                log.injected(event.description, self.now)
             self.observer.note_injected(event, control.events[-1], True, self.now)
             self._apply(event)
 
@@ -190,7 +204,8 @@ class Engine:
         heappush(self._queue, (time, next(self._order), action, station, payload))
 
     def _boot(self, number: int) -> Station:
-        station_log = self._station_log(number) if self._station_log else None
+        if station_log := self._station_log(number) if self._station_log else None:
+            self._logs[number] = station_log
         station = self.stations[number] = build_station(
             self.scenario, number, self._random, station_log
         )
@@ -275,9 +290,13 @@ class Engine:
         now = self.now
         if isinstance(message, Token):
             message.size = 0 if message.repeat else len(self._encode(message))
-            for time, receiver in self._links.arrivals(message.sender, (message.receiver,), now):
+            for time, receiver in self._links.arrivals(
+                message.sender, (message.receiver,), now, message.repeat
+            ):
                 self._schedule(time, self._deliver_other, receiver, message)
             return
+        if self._logs and isinstance(message, Placement) and not message.turn:
+            message.turn = next(self._order)
         self.observer.witness(message, now)
         if isinstance(message, Presence):
             return
@@ -297,7 +316,9 @@ class Engine:
                 deliver(receiver, message)
         else:
             queue, order, coincides = self._queue, self._order, self._coincides
-            for due, receiver in links.arrivals(sender, self._neighbours[sender], self.now):
+            for due, receiver in links.arrivals(
+                sender, self._neighbours[sender], self.now, message.repeat
+            ):
                 time = _tidied(due) if coincides else due
                 heappush(queue, (time, next(order), deliver, receiver, message))
 
@@ -341,11 +362,14 @@ class Engine:
         assert station is not None
         self.observer.counters.count(station.status(vouch=False))
         self._last_number[number] = station.last_number
+        self._logs.pop(number, None)
         return station.view.head
 
     def _fail(self, number: int) -> None:
         own = self._retire(number)
-        will = Presence(boot=own.boot, online=False, started=own.started, sender=number)
+        will = Presence(
+            boot=own.boot, online=False, started=own.started, sent=self.now, sender=number
+        )
         self._wills[number] = will
         self.observer.witness(will, self.now)
         for neighbour in self._neighbours[number]:

@@ -5,7 +5,8 @@ from collections.abc import Callable, Sequence
 from ..agents.serving_station import ServingStation
 from ..agents.trace import Trace, Traced
 from ..agents.users.radio import Radio
-from ..broker.messages import Announcement, Message, Presence, Token
+from ..broker.injection import Injection
+from ..broker.messages import Announcement, Message, Presence, Token, Totals
 from ..coordinator.events import Listener
 from ..coordinator.reason import Reason
 from ..coordinator.request_observer import RequestObserver
@@ -16,27 +17,42 @@ from .engine import Engine, StationLogs
 
 _MOST_BETWEEN_TOTALS = 250
 
+TwinTotals = Callable[[Totals], Totals | None]
+"""Gives the twin's totals at the same request as the fleet's."""
+
 
 class ServingEngine(Engine):
-    """Also drives the radio, which plays the requests."""
+    """Also drives the radio, which plays the requests.
+
+    It takes their totals at every change of conditions, so each counts in its own phase.
+    """
 
     _observer_kind = RequestObserver
+    twin: TwinTotals | None = None
 
     def __init__(
         self,
         scenario: Scenario,
         listeners: Sequence[Listener] = (),
         station_log: StationLogs | None = None,
+        endless: bool = False,
     ) -> None:
         super().__init__(scenario, listeners, station_log)
-        self.radio = Radio(scenario.new_stream(), len(scenario.ids))
+        self.radio = Radio(scenario.new_stream(endless), len(scenario.ids))
         self._between_totals = max(1, min(_MOST_BETWEEN_TOTALS, scenario.demand.count // 100))
 
     def start(self, keep_going: Callable[[], bool] = lambda: True) -> bool:
         """Let every station announce itself, and then the requests begin."""
+        self._count_at_borders()
         if started := super().start(keep_going):
             self._schedule(self.radio.due, self._request, 0, self.radio)
         return started
+
+    def inject(self, injection: Injection) -> None:
+        """Change the faults or the fleet now, as `cachefleet inject` does."""
+        self._count_requests()
+        super().inject(injection)
+        self._count_at_borders()
 
     def result(self, cut_short: Reason | None = None) -> Result:
         """Return the run so far, with the latest score."""
@@ -48,6 +64,10 @@ class ServingEngine(Engine):
         station = self.stations[message.sender]
         if station is None or station.listens:
             super()._spread(message)
+
+    def _happen(self, _: int, __: None) -> None:
+        self._count_requests()
+        super()._happen(_, __)
 
     def _apply(self, event: TimedEvent) -> None:
         self.radio.stream.shift(event.catalogue)
@@ -72,8 +92,13 @@ class ServingEngine(Engine):
             self._count_requests()
 
     def _count_requests(self) -> None:
-        self.observer.count(self.radio.totals(self.now), self.now)
+        totals = self.radio.totals(self.now)
+        self.observer.count(totals, self.now, self.twin(totals) if self.twin else None)
         self._judged = self.observer.judge(self.now)
+
+    def _count_at_borders(self) -> None:
+        for time, _ in self.observer.phases.borders:
+            self._schedule(time, lambda *_: self._count_requests(), 0)
 
 
 class TracedEngine(Engine):

@@ -240,6 +240,7 @@ async def _observe(
     await race(
         wait_for_verdict(),
         wait_for_stop(),
+        outputs.twin.follow(coordinator) if outputs.twin else forever(),
         coordinator.run(),
         outputs.keep_current(coordinator),
         *(side_task(coordinator) for side_task in side_tasks),

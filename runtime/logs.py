@@ -4,10 +4,10 @@ import json
 import math
 import os
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TextIO
+from typing import TextIO
 
 import structlog
 from structlog.typing import EventDict, FilteringBoundLogger
@@ -16,16 +16,13 @@ from ..broker.clocks import steady_time
 from ..coordinator.record.files import append, write_text
 from ..coordinator.record.parts import claim_logs, log_files
 from ..topologies.scenario import Scenario
-from ..topologies.settings.durations import format_duration
-from ..topologies.tables.findings import printable
+from .log_lines import render
 
 LEVELS = {"debug": 10, "info": 20, "warning": 30}
 _LINES_BETWEEN_FLUSHES = 50_000
 _LINES_AT_ONCE, _LINES_A_SECOND, _SECONDS_BETWEEN_NOTES = 100, 3, 5
 _LARGEST_LOG = 2_000_000
 """Bytes in the log of a fleet with requests, which may run for ever."""
-_DIM, _BOLD, _RED, _GREEN, _YELLOW, _CYAN = "2", "1", "31", "32", "33", "36"
-_SHOWN_APART = {"t", "time", "station", "event", "level"}
 
 
 @dataclass(frozen=True)
@@ -160,53 +157,3 @@ class Logs:
         if self.options.format == "json":
             return json.dumps(entry)
         return render(entry, self._width, colour)
-
-
-def render(entry: Mapping[str, Any], width: int, colour: bool) -> str:
-    """Return one line: the time, who speaks in a column of `width`, and what happened."""
-
-    def paint(code: str, text: str) -> str:
-        return f"\x1b[{code}m{text}\x1b[0m" if colour else text
-
-    speaker = printable(entry.get("station", "coordinator")).ljust(width)
-    head = paint(_DIM, f"{entry['t']:9.2f}s") + "  "
-    head += paint(_CYAN if "station" in entry else _BOLD, speaker)
-    if entry["event"] == "moved":
-        parts = [paint(_RED, f"dropped {_listed(entry['dropped'])}")] if entry["dropped"] else []
-        parts += [paint(_GREEN, f"took {_listed(entry['took'])}")] if entry["took"] else []
-        gain = entry["gain"]
-        parts.append(f"gain {gain:+.5f}" if abs(gain) >= 1e-5 else f"gain {gain:+.1e}")
-        if entry["because"]:
-            parts.append(paint(_DIM, f"after news from {_listed(entry['because'], 5)}"))
-        return "  ".join((head, *parts))
-    if entry["event"] == "kept":
-        parts = [paint(_GREEN, f"kept {_listed(entry['took'], 4)}")]
-        parts += (
-            [paint(_RED, f"dropped {_listed(entry['dropped'], 4)}")] if entry["dropped"] else []
-        )
-        parts.append(printable(entry["why"]))
-        if entry.get("heard"):
-            lately = f"{entry['hits'] / entry['heard']:.0%} of {entry['heard']:,} requests hit"
-            parts.append(
-                paint(_DIM, f"(since the last line: {lately}, {entry['untold']:,} other changes)")
-            )
-        return "  ".join((head, *parts))
-    tone = {"warning": _YELLOW, "debug": _DIM}.get(entry["level"], "0")
-    event = paint(_GREEN if entry["event"] == "converged" else tone, printable(entry["event"]))
-    details = (_detail(key, value) for key, value in entry.items() if key not in _SHOWN_APART)
-    return "  ".join((head, event, *details))
-
-
-def _detail(key: str, value: object) -> str:
-    if isinstance(value, list):
-        value = _listed(value)
-    elif isinstance(value, float):
-        value = format_duration(value) if key == "delay" else f"{value:.6f}"
-    if key in ("value", "suggestion", "description", "neighbour", "faults", "why", "name"):
-        return printable(value)
-    return f"{key.replace('_', ' ')} {printable(value)}"
-
-
-def _listed(items: Sequence[object], most: int = 12) -> str:
-    more = f" and {len(items) - most} more" if len(items) > most else ""
-    return (", ".join(map(printable, items[:most])) or "nothing") + more

@@ -8,7 +8,7 @@ from ..coordinator import events
 from ..coordinator.events import Event
 from ..coordinator.measure import Runs, Shown
 from ..coordinator.reason import Why
-from ..coordinator.result import Result, ended_for, is_swinging, measures, runs_of
+from ..coordinator.result import Phase, Recovery, Result, ended_for, is_swinging, measures, runs_of
 from ..coordinator.views.fold.captions import equilibrium_words, unproved_words
 from ..topologies.scenario import Scenario
 from ..topologies.settings.durations import format_duration
@@ -25,6 +25,7 @@ _IN_SENTENCES = (
 )
 """The measures that the summary words one by one. Any other gets a plain row."""
 _SECONDS_BETWEEN_RATIOS, _MOST_RATIOS = 5.0, 40
+_MOST_PHASES = 30
 
 
 class Narrator:
@@ -52,6 +53,10 @@ class Narrator:
                 log.info(
                     "hit ratio", t=t, value=hit, backhaul=event.backhaul, requests=event.played
                 )
+            case events.TwinChanged() if event.why:
+                log.warning("no twin:", t=t, description=event.why)
+            case events.BrokerBack():
+                log.info("the broker is back", t=t)
             case events.Completed():
                 log.info("all requests played", t=t)
             case events.Moved():
@@ -113,15 +118,44 @@ def summarise(result: Result, epsilon: float = 0.0) -> str:
             name_some(result.oscillation.files),
         )
         rows.append(("Oscillating", f"stations {stations}; over files {files}"))
-    for event in result.events:
-        after = event.converged_after
-        outcome = (
-            "no verdict followed" if after is None else f"converged {format_duration(after)} later"
-        )
-        cost = f"{counted(event.moves, 'move')}, {counted(event.files_fetched, 'file')} fetched"
-        followed = f"then {cost}" if serving else f"{outcome}, {cost}"
-        rows.append((f"At {format_duration(event.at)}", f"{event.event}: {followed}"))
-    return "\n".join(f"{label:<17}{printable(text)}" for label, text in rows)
+    return "\n".join(f"{label:<17}{printable(text)}" for label, text in rows + _phase_rows(result))
+
+
+def _phase_rows(result: Result) -> list[tuple[str, str]]:
+    """Give each phase its figure, and below it what followed any event in it."""
+    phases, serving = result.phases, runs_of(result) is Runs.REQUESTS
+    if len(phases) < 2 and not result.events and result.twin_hit_ratio is None:
+        return []
+    rows, hidden = [], max(0, len(phases) - _MOST_PHASES)
+    if hidden:
+        rows.append(("Phases", f"{hidden:,} earlier ones are in the result"))
+    for phase, following in zip(phases[hidden:], [*phases[hidden + 1 :], None], strict=False):
+        rows.append((f"From {format_duration(phase.start)}", f"{phase.cause}: {_worth(phase)}"))
+        for event in result.events:
+            if phase.start <= event.at and (following is None or event.at < following.start):
+                rows.append(("", _aftermath(event, serving)))
+    return rows
+
+
+def _worth(phase: Phase) -> str:
+    if phase.mean_hit_probability is not None:
+        return f"mean hit probability {phase.mean_hit_probability:.6f}"
+    if phase.hit_ratio is None:
+        return "not seen" if phase.requests is None else "no request scored"
+    words = f"hit ratio {phase.hit_ratio:.4f} of {phase.requests:,}"
+    if phase.twin_hit_ratio is not None:
+        margin = "" if phase.margin is None else f" ± {phase.margin:.4f}"
+        words += f", {phase.hit_ratio - phase.twin_hit_ratio:+.4f}{margin} against the twin"
+    return words
+
+
+def _aftermath(event: Recovery, serving: bool) -> str:
+    cost = f"{counted(event.moves, 'move')}, {counted(event.files_fetched, 'file')} fetched"
+    if serving:
+        return f"then {cost}"
+    if event.converged_after is None:
+        return f"no verdict followed, {cost}"
+    return f"converged {format_duration(event.converged_after)} later, {cost}"
 
 
 def _popularity_rows(result: Result, epsilon: float) -> list[tuple[str, str]]:
@@ -173,7 +207,10 @@ def _request_rows(result: Result) -> list[tuple[str, str]]:
     ratio = "none, as no covered request came after the warm-up"
     if result.requests:
         ratio = f"{result.hit_ratio:.4f}  ({counted(result.requests, 'request')} scored)"
-    rows = [("Verdict", verdict), ("Hit ratio", ratio), *_measure_rows(result)]
+    rows = [("Verdict", verdict), ("Hit ratio", ratio)]
+    if result.twin_hit_ratio is not None:
+        rows.append(("Twin", f"{result.twin_hit_ratio:.4f}  on the same requests, with no faults"))
+    rows += _measure_rows(result)
     if result.uncovered_requests:
         apart = counted(result.uncovered_requests, "more request")
         rows.append(("Uncovered", f"{apart} came from places that no station covers"))

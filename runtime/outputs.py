@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Self
 
 from ..agents.trace import Trace
-from ..coordinator.events import Completed, Converged, Event, Listener, Unsettled
+from ..coordinator.events import Completed, Converged, Event, Injected, Listener, Unsettled
 from ..coordinator.observer import Observer
 from ..coordinator.reason import INTERRUPTED, Why
 from ..coordinator.record.writer import RunRecord
@@ -17,9 +17,11 @@ from ..game.errors import InputError
 from ..topologies.scenario import Scenario
 from .logs import LogOptions, Logs
 from .narration import Narrator
+from .twin import Twin
 
 _FLUSH_SECONDS = 0.25
 _FLUSHES_BETWEEN_RESULTS = 20
+_AMENDED = "its scenario replays the injections and failures; the order of messages will differ"
 
 
 class Outputs:
@@ -34,7 +36,10 @@ class Outputs:
         listeners: Sequence[Listener] = (),
         trace: bool = False,
         curve: bool = False,
+        twin: bool = False,
     ) -> None:
+        if twin and not scenario.has_requests:
+            raise InputError("--twin plays the same requests again, so it needs --requests too.")
         if trace and out is None:
             raise InputError(
                 "--trace adds messages.jsonl to the run record, so it needs --out too."
@@ -46,6 +51,9 @@ class Outputs:
         self.trace = Trace(scenario, messages.add) if messages else None
         self.logs = Logs(scenario, options, None if out is None else out / "logs")
         self.listeners = list(listeners)
+        self.twin = Twin(scenario) if twin else None
+        if self.twin is not None:
+            self.listeners.append(self.twin)
         self._curve = recorder_for(scenario) if curve else None
         if self._curve is not None:
             self.listeners.append(self._curve)
@@ -78,15 +86,20 @@ class Outputs:
                 self.record.flush()
                 if self._verdict_changed or flushes % _FLUSHES_BETWEEN_RESULTS == 0:
                     self._verdict_changed = False
-                    self.record.save(coordinator.result(INTERRUPTED))
+                    self.record.save(result := coordinator.result(INTERRUPTED))
+                    self.record.amend(coordinator.observer.interventions.settings(result.elapsed))
             flushes += 1
             await asyncio.sleep(_FLUSH_SECONDS)
 
     def finish(self, result: Result, observer: Observer, bound: bool) -> Result:
         """Store the result, and return it with an upper bound if that is wanted and cheap."""
+        interrupted, result = ended_for(result, Why.INTERRUPTED), observer.concluded(result)
         if self.record is not None:
             self.record.end(result)
-        if bound and not ended_for(result, Why.INTERRUPTED):
+            self.record.amend(added := observer.interventions.settings(result.elapsed))
+            if added:
+                self.logs.coordinator.info("record:", t=result.elapsed, description=_AMENDED)
+        if bound and not interrupted:
             result = observer.with_bounds(result)
         if self.record is not None:
             self.record.save(result)
@@ -94,4 +107,4 @@ class Outputs:
         return result._with_curve(self._curve.until(result.elapsed)) if self._curve else result
 
     def _note_verdict(self, event: Event) -> None:
-        self._verdict_changed |= isinstance(event, Converged | Unsettled | Completed)
+        self._verdict_changed |= isinstance(event, Converged | Unsettled | Completed | Injected)

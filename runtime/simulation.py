@@ -51,7 +51,10 @@ def _engine_for(scenario: Scenario, outputs: Outputs) -> Engine:
     def station_log(station: int) -> StationLog | None:
         return StationLog(scenario, logs.of(station)) if logs.wants(station) else None
 
-    return new_engine(scenario, outputs.listeners, station_log, outputs.trace)
+    engine = new_engine(scenario, outputs.listeners, station_log, outputs.trace)
+    if outputs.twin and isinstance(engine, ServingEngine):
+        engine.twin = outputs.twin.catch_up
+    return engine
 
 
 class SteppedRun:

@@ -99,8 +99,8 @@ def explain_by_value(value: Callable[[int], float], view: View, took: Files, dro
     gained, lost = (
         sum(map(value, files)) / (view.neighbourhood.share or 1) for files in (took, dropped)
     )
-    why = f"{_percent(gained)} of its requests should hit nowhere else"
-    return f"{why}, against {_percent(lost)} for what it dropped" if dropped else why
+    why = f"worth {_percent(gained)} of its requests"
+    return f"{why}, against {_percent(lost)}" if dropped else why
 
 
 def _percent(share: float) -> str:

@@ -122,15 +122,18 @@ class Users(Subscriber):
 
     def on_due(self, event: TimedEvent) -> None:
         """Draw the requests by the popularity that an event leaves."""
+        self._report_now()
         self.radio.stream.shift(event.catalogue)
         self._last_event_at = event.at
 
     def on_injected(self, event: TimedEvent, change: InjectedEvent, fresh: bool) -> None:
         """Draw the requests by the popularity that an event leaves."""
+        self._report_now()
         self.radio.stream.shift(event.catalogue)
 
     def on_faults(self, control: Control) -> None:
-        """Do nothing, as link faults don't touch the radio."""
+        """Only report, as link faults don't touch the radio."""
+        self._report_now()
 
     def _take(self, message: AnyMessage, retained: bool) -> None:
         station = message.sender
@@ -302,6 +305,11 @@ class Users(Subscriber):
                 f"only reached {self.radio.due:.1f}s, so the figures will differ from those of "
                 "`simulate`; start every process together, or put the events later",
             )
+
+    def _report_now(self) -> None:
+        """Totals at the very moment of a change show which requests came before it."""
+        if self._online and self.radio.started and self.radio.due < math.inf:
+            self._connection.publish(self._report())
 
     def _report(self) -> Packet:
         return Packet(self._topics.totals, self._codec.encode(self.radio.totals(steady_time())))

@@ -119,6 +119,7 @@ class Radio:
             heard=tuple(self._heard),
             hits=tuple(self._hits),
             served=tuple(self._served),
+            stream=self.stream.digest,
         )
 
     def resume(self, totals: Totals) -> None:

@@ -54,8 +54,9 @@ def execute(arguments: argparse.Namespace) -> int:
             quiet = structlog.wrap_logger(structlog.ReturnLogger())
             injector = Injector(broker_options, arguments.run_id, quiet)
             control = await injector.inject(injection)
+            faults = "the scenario's own faults" if control.is_reset else control.describe()
             online = counted(injector.online, "station")
-            print(printable(f"In force for the {online} online: {control.describe()}"))
+            print(printable(f"In force for the {online} online: {faults}"))
             if injection.changes_fleet:
                 print(printable(f"Sent: {describe(injection.fleet)}"))
             elif injector.settled:

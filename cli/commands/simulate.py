@@ -37,10 +37,9 @@ def execute(arguments: argparse.Namespace) -> int:
         begun.set()
         return not stop.is_set()
 
-    with (
-        Outputs(scenario, "simulate", options, arguments.out, (), arguments.trace) as outputs,
-        on_interrupt(interrupt),
-    ):
+    out, trace, twin = arguments.out, arguments.trace, bool(arguments.twin)
+    outputs = Outputs(scenario, "simulate", options, out, (), trace, twin=twin)
+    with outputs, on_interrupt(interrupt):
         result = run_simulation(scenario, outputs, arguments.bound, keep_going)
     if len(scenario.ids) > MANY_STATIONS:
         gc.freeze()  # or the interpreter would free every station, one by one, before it exits

@@ -36,8 +36,8 @@ class Staleness:
 
     def assess(
         self, neighbours: Sequence[int], seen: tuple[int, ...], moved_at: float
-    ) -> tuple[int, float]:
-        """Count a move. Return how many neighbours it misjudged, and the age of its view."""
+    ) -> tuple[list[int], float]:
+        """Count a move. Return the neighbours that it misjudged, and the age of its view."""
         self.moves += 1
         stale, age = self.measure(neighbours, seen, moved_at)
         if stale:
@@ -60,9 +60,9 @@ class Staleness:
 
     def measure(
         self, neighbours: Sequence[int], seen: tuple[int, ...], moved_at: float
-    ) -> tuple[int, float]:
-        """Return how many neighbours a view misjudged at that time, and its age."""
-        stale, oldest = 0, moved_at
+    ) -> tuple[list[int], float]:
+        """Return the neighbours that a view misjudged at that time, and its age."""
+        stale, oldest = [], moved_at
         versions = self._versions
         for neighbour, version in zip(neighbours, seen, strict=True):
             latest = versions[neighbour]
@@ -72,7 +72,7 @@ class Staleness:
                 if outdated_at is None and born and (latest < 0 or version < latest):
                     outdated_at = next(iter(born.values()))
                 if outdated_at is not None and outdated_at <= moved_at:
-                    stale += 1
+                    stale.append(neighbour)
                     if outdated_at < oldest:
                         oldest = outdated_at
         return stale, moved_at - oldest

@@ -4,7 +4,18 @@ import math
 from dataclasses import replace
 
 from ...topologies.scenario import Scenario
-from ..events import Counted, Due, Event, Injected, Joined, JustChanged, Left, Served
+from ..events import (
+    BrokerBack,
+    BrokerLost,
+    Counted,
+    Due,
+    Event,
+    Injected,
+    Joined,
+    JustChanged,
+    Left,
+    Served,
+)
 from ..net_changes import NetChanges
 from ..result import Label
 
@@ -33,9 +44,9 @@ class Pacing:
     def keep(self, event: Event) -> Event | None:
         """Return what to store for an event, if anything."""
         t = event.t
-        if isinstance(event, Due | Injected):
+        if isinstance(event, Due | Injected | Left | BrokerLost | BrokerBack):
             self._disturbed_at = t
-        elif isinstance(event, Joined | Left):
+        if isinstance(event, Joined | Left):
             station = self._index[event.station]
             self._changes.forget(station)
             self._held[station] = len(event.files) if isinstance(event, Joined) else 0

@@ -106,10 +106,11 @@ class StoredRun:
             raise InputError(f"{path} is missing. Copy the whole run folder, with its scenario.")
         # The header says how the run was played, but only the copy knows where its files are now.
         copy = read_settings(path, {})
-        inputs = {"stations": copy.stations, "catalogue": copy.catalogue, "demand": copy.demand}
         settings = validate(self.header.settings, {}, str(self.folder / "run.json"))
+        demand = settings.demand.model_copy(update={"requests": copy.demand.requests})
+        inputs = {"stations": copy.stations, "catalogue": copy.catalogue, "demand": demand}
         inputs["agents"] = settings.agents.model_copy(update={"start": copy.agents.start})
-        network = build_network(copy.stations, copy.catalogue, copy.demand)
+        network = build_network(copy.stations, copy.catalogue, demand)
         return Scenario(self.header.name, settings.model_copy(update=inputs), network)
 
 

@@ -2,10 +2,12 @@
 
 import json
 import shutil
+import tomllib
 from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 from ...topologies.export import write_placements_csv, write_placements_geojson
 from ...topologies.scenario import Scenario
@@ -18,7 +20,14 @@ from .pacing import Pacing
 from .parts import RECORD, earlier_parts, log_files
 
 FORMAT = 1
+_SCENARIO = "scenario/scenario.toml"
 _EVENTS_BETWEEN_FLUSHES = 100
+_AMENDED = """\
+# This is the run's scenario, with its injections and unplanned failures added at their times.
+# To play it repeats the experiment, but not the run: the order of messages will differ.
+# A loss of the broker is left out, and a station that returns starts with a new cache.
+
+"""
 
 
 class RunRecord:
@@ -40,7 +49,7 @@ class RunRecord:
         logs = [f"logs/{name}" for name in log_files(scenario.ids).values()]
         claim(
             folder,
-            [*RECORD, "scenario/scenario.toml", *logs, *([NAME] if trace else ())],
+            [*RECORD, _SCENARIO, *logs, *([NAME] if trace else ())],
             set(earlier),
         )
         with writing(folder / "scenario"), TemporaryDirectory("", ".cachefleet-", folder) as stage:
@@ -59,6 +68,7 @@ class RunRecord:
             (folder / "scenario").mkdir(exist_ok=True)
             for name in copies:
                 shutil.move(Path(stage, name), folder / "scenario" / name)
+        self._as_given = self._amended = (folder / _SCENARIO).read_text(encoding="utf-8")
         self.messages = MessageFile(folder) if trace else None
         self._count = 0
         self._pacing = Pacing(scenario)
@@ -85,6 +95,20 @@ class RunRecord:
         """Store the result so far."""
         self.flush()
         self._replace("result.json", result.to_json())
+
+    def amend(self, added: dict[str, Any]) -> None:
+        """Lay these settings over the scenario that the run began with. `run.json` keeps that."""
+        import tomli_w
+
+        text = self._as_given
+        if added:
+            tables = tomllib.loads(text)
+            for name, part in added.items():
+                tables[name] = tables.get(name, {}) | part if isinstance(part, dict) else part
+            text = _AMENDED + tomli_w.dumps({name: part for name, part in tables.items() if part})
+        if text != self._amended:
+            write_text(self.folder / _SCENARIO, text)
+            self._amended = text
 
     def end(self, result: Result) -> None:
         """Store the final result. The count of events tells readers that the record is whole."""

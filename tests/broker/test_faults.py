@@ -6,9 +6,12 @@ from scipy import stats
 
 from cachefleet import load_scenario
 from cachefleet.broker.faults import Links, sampler
-from cachefleet.broker.messages import Control
+from cachefleet.broker.messages import Control, Placement
+from cachefleet.runtime.arguments import injection_from
+from cachefleet.runtime.engines import new_engine
 from cachefleet.topologies.settings.durations import parse_delay
 from cachefleet.topologies.settings.schema import FaultChange
+from support.fleets import Tap
 
 
 @pytest.fixture
@@ -69,3 +72,19 @@ def test_an_injection_lies_over_the_scenario_until_it_is_withdrawn(links):
     assert live.arrivals(0, [1, 2], 101) == [(105, 1)]
     live.inject(Control(sent=1, faults=FaultChange()))
     assert live.arrivals(0, [1, 2], 101) == [(102, 1), (102, 2)]
+
+
+@pytest.mark.parametrize("loss", [0, 0.5])
+def test_a_repeat_does_not_shorten_a_delay_that_outgrows_the_heartbeat(loss):
+    first = {}
+
+    def note(message, receiver, now):
+        if isinstance(message, Placement) and message.moves:
+            first.setdefault((message.sender, message.version, receiver), message.repeat)
+
+    engine = new_engine(load_scenario("town", guard="lock"), trace=Tap(arrived=note))
+    engine.start()
+    engine.inject(injection_from({"delay": "exp:60s", "loss": loss}))
+    engine.advance(3000)
+    # Only a repeat of a lost placement is the first to tell of it.
+    assert len(first) > 30 and any(first.values()) == bool(loss)

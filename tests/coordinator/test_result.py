@@ -7,7 +7,9 @@ from cachefleet.coordinator.reason import Reason, Why
 from cachefleet.coordinator.result import MEASURES, ended_for, new_result
 
 MANUAL = Path(__file__).parents[2] / "docs" / "results.md"
-NO_MEASURES = "format status reason hits_served oscillation events offline missing placements"
+NO_MEASURES = """
+format status reason hits_served oscillation events phases offline missing placements
+"""
 
 
 def test_every_figure_of_a_result_is_a_measure_that_the_manual_defines():

@@ -142,7 +142,7 @@ def test_every_field_follows_from_the_messages(spied):
         assert recovery.converged_after == pytest.approx(max(times, default=start) - start)
     elsewhere = {"upper_bound", "live_upper_bound", "coverage", "overall_hit_probability"}
     elsewhere |= {"requests", "hit_ratio", "backhaul", "uncovered_requests", "hits_served"}
-    elsewhere |= {"byte_hit_ratio"}
+    elsewhere |= {"byte_hit_ratio", "twin_hit_ratio", "phases"}
     listed = {"offline", "missing", "placements", "events"}
     assert {*expected, *elsewhere, *listed} == {*Result.model_fields}, "pin the new field too"
 

@@ -4,6 +4,8 @@ Draws come in blocks, each from its own seed. So a request doesn't depend on how
 and a stream can be taken up at any point.
 """
 
+import zlib
+
 import numpy as np
 
 from ...game.arrays import Floats, Ints
@@ -43,6 +45,10 @@ class RequestStream:
             self._homes = self._regions_at(self._random(Draws.USERS).random_sample(users))
         self._catalogue: Catalogue | None = None
         self.shift(demand.catalogue)
+        first = range(min(self.count or _BLOCK, _BLOCK))
+        drawn = [self[number][0] for number in first], self[0][2], self.time_of(first[-1])
+        self.digest = 1 + zlib.crc32(repr((drawn, self.count, self.warm_up)).encode())
+        """Equal for streams of the same requests. The fingerprint leaves out such as the seed."""
 
     def shift(self, catalogue: Catalogue) -> None:
         """Draw `zipf` requests by a new popularity from now on."""

@@ -10,6 +10,7 @@ from .popularity_history import PopularityHistory
 from .request_history import RequestHistory
 
 
-def history_for(scenario: Scenario, bound: bool = True) -> History:
+def history_for(scenario: Scenario, bound: bool = True, real_time: bool = False) -> History:
     """Return the kind of history that a scenario needs."""
-    return (RequestHistory if scenario.has_requests else PopularityHistory)(scenario, bound)
+    kind = RequestHistory if scenario.has_requests else PopularityHistory
+    return kind(scenario, bound, real_time)

@@ -14,14 +14,15 @@ from typing import Any, ClassVar
 from ....broker.faults import FaultsInForce
 from ....topologies.scenario import Scenario
 from ....topologies.timeline import TimedEvent
-from ...events import Due, Event, Injected, Joined, Left
-from ...result import Label, Result
+from ...events import BrokerBack, BrokerLost, Due, Event, Injected, Joined, Left
+from ...phases import Phases, borders_of, words_for
+from ...result import Label, Phase, Result
 from .captions import Caption
 from .held_files import HeldFiles
 from .thinning import Mark, Point, Thinned
 
 RECENT_MOVES = 6
-_MARKS_OF_A_KIND = 100
+_MARKS_OF_A_KIND = _LATEST_PHASES = 100
 
 Json = dict[str, Any]
 
@@ -58,7 +59,7 @@ class History(ABC):
     _JOINED: ClassVar[str]
     """The state of a station that has just connected."""
 
-    def __init__(self, scenario: Scenario, bound: bool = True) -> None:
+    def __init__(self, scenario: Scenario, bound: bool = True, real_time: bool = False) -> None:
         """`bound` says whether its chart has an upper bound, if it can have one."""
         self.scenario, self._bound = scenario, bound
         self.t = self.hit = 0.0
@@ -77,6 +78,8 @@ class History(ABC):
         """How many of the scenario's own events have happened."""
         self._timeline = scenario.new_timeline()
         self._faults = FaultsInForce(scenario.settings.network).in_words()
+        self._phases = Phases(scenario, real_time)
+        self._final_phases: list[Phase] = []
         self._heard: set[int] = set()
         self._offline: set[int] = set()
         self._restarting: set[int] = set()
@@ -87,6 +90,7 @@ class History(ABC):
         """Take the next event."""
         self.t = max(self.t, event.t)
         heard = len(self._heard)
+        self._phases(event)
         self._follow(event)
         if event.hit != self.hit:
             self.hit = event.hit
@@ -109,6 +113,7 @@ class History(ABC):
         """Go back to the caches of a result, which dates from before the fleet left."""
         for station, name in enumerate(self.scenario.ids):
             self.held.replace(station, result.placements.get(name, []))
+        self._final_phases = result.phases
         self.changes += 1
 
     def bears_out(self, result: Result) -> bool:
@@ -131,6 +136,10 @@ class History(ABC):
         words = "; ".join(filter(None, (*cuts, self._faults.get("partition"))))
         return self._faults | ({"partition": words} if words else {})
 
+    def phases(self, end: float) -> list[Phase]:
+        """Return the latest phases. A result's are best, as a record leaves out some totals."""
+        return (self._final_phases or self._phases.until(end))[-_LATEST_PHASES:]
+
     def chart(self, end: float, thorough: bool = False) -> Json:
         """Return all that is drawn against time. If `thorough`, take time over any bounds.
 
@@ -147,6 +156,7 @@ class History(ABC):
             "curve": [(round(t, 6), round(hit, 8)) for t, hit in self.curve()],
             "harmful": [],
             "levels": [],
+            "phases": [phase.model_dump() for phase in self.phases(end)],
             "marks": sorted(marks, key=lambda mark: mark["t"]),
         }
 
@@ -183,7 +193,7 @@ class History(ABC):
             case Joined():
                 station = self._place(event.station, event.files, self._JOINED)
                 if station in self._heard and station not in self._restarting:
-                    self._mark("back", f"{event.station} is back online")
+                    self._mark("back", words_for(event))
                 self._heard.add(station)
                 self._offline.discard(station)
                 self._restarting.discard(station)
@@ -191,7 +201,7 @@ class History(ABC):
                 station = self._place(event.station, [], "offline")
                 self._offline.add(station)
                 self._restarting.discard(station)
-                self._mark("offline", f"{event.station} goes offline")
+                self._mark("offline", words_for(event))
             case Due():
                 while self._era < event.era:
                     self._enter(self._timeline.advance())
@@ -203,7 +213,12 @@ class History(ABC):
                     at = self.t if event.at is None else event.at
                     self._enter(self._timeline.inject(event.change, at))
                 self._faults = event.faults or self._faults
-                self._mark("fault", f"injected: {event.description}")
+                if event.reset:
+                    self._mark("reset", "reset to the scenario's own faults")
+                else:
+                    self._mark("fault", f"injected: {event.description}")
+            case BrokerLost() | BrokerBack():
+                self._mark("broker", words_for(event))
 
     def _enter(self, event: TimedEvent) -> None:
         if event.restart:  # each live station will join again, without having left
@@ -239,13 +254,8 @@ class History(ABC):
 
     def _partitions(self, end: float) -> Thinned[Mark]:
         """The scenario's partitions follow the clock, and cause no event."""
-        changes = [
-            (t, f"partition of {', '.join(partition.stations)} {word}")
-            for partition in self.scenario.settings.network.partition
-            for t, word in ((partition.start, "begins"), (partition.end, "ends"))
-            if t is not None and t <= end
-        ]
         marks: Thinned[Mark] = Thinned(_MARKS_OF_A_KIND)
-        for t, text in sorted(changes):
-            marks.add(Mark(t, text))
+        for t, text in borders_of(self.scenario.settings.network.partition):
+            if t <= end:
+                marks.add(Mark(t, text))
         return marks

@@ -53,8 +53,8 @@ class PopularityHistory(History):
 
     _JOINED = "moving"
 
-    def __init__(self, scenario: Scenario, bound: bool = True) -> None:
-        super().__init__(scenario, bound)
+    def __init__(self, scenario: Scenario, bound: bool = True, real_time: bool = False) -> None:
+        super().__init__(scenario, bound, real_time)
         self.game = scenario.game
         self._harmful, self._valued_at = 0, -1
         self._last_move = self._gap = 0.0
@@ -104,6 +104,7 @@ class PopularityHistory(History):
     def last_frame(self, t: float, result: Result | None, torn: bool = False) -> PopularityFrame:
         """With no result, only the last of the events can make it say `converged`."""
         if result is not None:
+            self._final_phases = result.phases
             self._all_moves, self._harmful = result.moves, result.harmful_moves or 0
             self._states, self._converged_at = self._final_states(result), result.converged_at
             frame = self._frame(t, captions.final(self.scenario, result))
@@ -165,7 +166,11 @@ class PopularityHistory(History):
             case events.Stale():
                 self.with_news.add(station := index[event.station])
                 if recent := self.recent.get(station):
-                    recent[-1] = recent[-1] | {"stale": event.neighbours, "age": event.age}
+                    recent[-1] = recent[-1] | {
+                        "stale": event.neighbours,
+                        "age": event.age,
+                        "misjudged": event.misjudged,
+                    }
             case events.Settled():
                 self._states[index[event.station]] = "settled"
             case events.Joined() | events.Left():

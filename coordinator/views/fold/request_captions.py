@@ -32,10 +32,10 @@ def so_far(scenario: Scenario, states: Sequence[str], traffic: Json) -> Caption:
 
 def final(result: Result | None, traffic: Json) -> Caption:
     """Describe a run that has ended, or a record that stops with no result."""
-    if result is not None and result.status == "completed":
+    if result is not None and result.status == "completed" and traffic["count"]:
         offline = f" Offline: {name_some(result.offline, 4)}." if result.offline else ""
         return Caption(kind="completed", title="Completed", detail=_score(traffic) + offline)
-    if result is not None and ended_for(result, Why.INTERRUPTED):  # how an endless stream is ended
+    if result is not None and (result.status == "completed" or ended_for(result, Why.INTERRUPTED)):
         played = counted(traffic["played"] or 0, "request")
         detail = f"Stopped by hand, with {played} played. {_score(traffic)}"
         return Caption(kind="ended", title="Ended", detail=detail)

@@ -1,16 +1,17 @@
 """The history of a fleet that serves requests.
 
-Every curve and mean comes from differences of the running totals in its events. So it is
+Every curve comes from differences of the running totals in its events. So it is
 right however many of them the record has left out.
 """
 
 from collections import deque
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from statistics import median
+from typing import NamedTuple
 
 from ....broker.messages import Score
 from ....topologies.scenario import Scenario
-from ...events import Changed, Counted, Due, Event, Injected, Served, StationChanges, StationTotals
+from ...events import Changed, Counted, Event, Served, StationChanges, StationTotals, TwinChanged
 from ...request_observer import RECENT_REQUESTS
 from ...result import SCORES, Result, ratios_of
 from . import request_captions
@@ -21,7 +22,7 @@ from .thinning import Point, Thinned
 
 STATION_REQUESTS = 200
 """A station's recent hit ratio is over at least this many of the requests that it has heard."""
-_LATEST_SPANS, _OLDER_SPANS, _STRETCHES = 600, 400, 100
+_LATEST_SPANS, _OLDER_SPANS = 600, 400
 # A report's room. Nearly every station's figures and files change from one frame to the next.
 _ENTRIES, _ENTRIES_A_STATION = 5e5, 20
 PAGE_KEYS = {each.name: each.name for each in SCORES} | {"hit_ratio": "hit"}
@@ -53,6 +54,8 @@ class Span:
     requests: int = 0
     hits: int = 0
     fetches: int = 0
+    twin_requests: int = 0
+    twin_hits: int = 0
 
     @classmethod
     def between(cls, t: float, end: float, before: Score, after: Score) -> "Span":
@@ -66,19 +69,32 @@ class Span:
         self.requests += sign * later.requests
         self.hits += sign * later.hits
         self.fetches += sign * later.fetches
+        self.twin_requests += sign * later.twin_requests
+        self.twin_hits += sign * later.twin_hits
 
-    def ratios(self) -> tuple[float, float]:
-        """Return the hit ratio and the backhaul."""
-        return round(self.hits / self.requests, 6), round(self.fetches / self.requests, 6)
+    def step_at(self, t: float) -> "_Step":
+        """Return its ratios, as the curves' heights from `t` on."""
+        hit, backhaul = (round(each / self.requests, 6) for each in (self.hits, self.fetches))
+        paired = self.twin_requests == self.requests
+        twin = round(self.twin_hits / self.requests, 6) if paired else None
+        return _Step(round(t, 6), hit, backhaul, twin)
+
+
+class _Step(NamedTuple):
+    t: float
+    hit: float
+    backhaul: float
+    twin: float | None
+    """None unless the twin's hits are known for the very same requests."""
 
 
 class RequestHistory(History):
-    """`hit` is the recent hit ratio. A *stretch* runs from one change of conditions to the next."""
+    """`hit` is the recent hit ratio."""
 
     _JOINED = "serving"
 
-    def __init__(self, scenario: Scenario, bound: bool = True) -> None:
-        super().__init__(scenario, bound)
+    def __init__(self, scenario: Scenario, bound: bool = True, real_time: bool = False) -> None:
+        super().__init__(scenario, bound, real_time)
         self.counts = [(0, 0, 0)] * len(scenario.ids)
         """For each station: the requests heard, the hits among them, and those that it served."""
         self._bases = [((0, 0), (0, 0))] * len(scenario.ids)
@@ -86,9 +102,10 @@ class RequestHistory(History):
         self._last_at = 0.0
         self._latest: deque[Span] = deque()
         self._older: Thinned[Span] = Thinned(_OLDER_SPANS)
-        self._stretches: deque[Span] = deque(maxlen=_STRETCHES)
-        self._disturbed_at: float | None = None
         self._scored_from: float | None = None
+        self._twin = Score()
+        """The twin's latest totals."""
+        self._no_twin = "No twin plays these requests without the faults: add --twin."
 
     def frame(self, t: float) -> RequestFrame:
         traffic = self._traffic(None)
@@ -127,20 +144,36 @@ class RequestHistory(History):
 
     def curve(self) -> list[Point]:
         """Return the steps of the hit ratio."""
-        return [(t, hit) for t, hit, _ in self._steps()]
+        return [step[:2] for step in self._steps()]
 
     def chart(self, end: float, thorough: bool = False) -> Json:
-        """Return all that is drawn against time. The caches are still filling until `warm`."""
-        steps, end = self._steps(), self._last_at if self._completed() else end
-        usual = median(hit for _, hit, _ in steps) if steps else 0.0
-        warm = next((t for t, hit, _ in steps if hit >= usual), 0.0)
+        """Return all that is drawn against time. The caches are still filling until `warm`.
+
+        `means` are the phases, cut to the time of their scored requests. The backhaul is
+        `mirrored` while each miss has fetched one file and nothing else has.
+        """
+        steps, last = self._steps(), self._last
+        end = self._last_at if self._completed() else end
+        usual = median(step.hit for step in steps) if steps else 0.0
+        warm = next((step.t for step in steps if step.hit >= usual), 0.0)
         chart = super().chart(end)
         faults = (mark["t"] for mark in chart["marks"] if mark["kind"] in ("fault", "offline"))
+        first = max(self._scored_from or 0.0, steps[0].t if steps else 0.0)
+        overall = last.overall if last else Score()
+        paired = any(step.twin is not None for step in steps)
         return chart | {
-            "backhaul": [(t, backhaul) for t, _, backhaul in steps],
-            "means": [(each.t, each.end, *each.ratios()) for each in self._stretches],
+            "backhaul": [(step.t, step.backhaul) for step in steps],
+            "mirrored": overall.hits + overall.fetches == overall.requests,
+            "twin": [(step.t, step.twin) for step in steps if paired],
+            "twin_note": "" if last is None or last.twin_overall else self._no_twin,
+            "means": [
+                phase
+                | {"start": max(phase["start"], first), "end": min(phase["end"], self._last_at)}
+                for phase in chart["phases"]
+                if phase["requests"]
+            ],
             "until": self._last_at,
-            "warm": min([warm, end / 4, *faults]),
+            "warm": min([warm, max(end / 4, first), *faults]),
             "scored_from": self._scored_from,
         }
 
@@ -150,8 +183,8 @@ class RequestHistory(History):
             self._all_moves = event.moves
             self._follow_totals(event)
             self._follow_stations(event.stations)
-        elif isinstance(event, Due | Injected) and self._disturbed_at is None:
-            self._disturbed_at = self.t
+        elif isinstance(event, TwinChanged):
+            self._no_twin = f"No twin: {event.why}." if event.why else "The twin is catching up."
 
     def _completed(self) -> bool:
         return self._last is not None and self._last.played == self._last.count
@@ -171,7 +204,7 @@ class RequestHistory(History):
         states, faults = self._states.copy(), self.faults(t)
         return RequestFrame(t, self.hit, self._all_moves, states, words, faults, traffic)
 
-    def _steps(self) -> list[tuple[float, float, float]]:
+    def _steps(self) -> list[_Step]:
         """Give each span the ratios of the recent requests at its end, or its own if it is long."""
         spans = [*self._older.items, *self._latest]
         steps, window, first = [], Span(0.0, 0.0), 0
@@ -180,47 +213,35 @@ class RequestHistory(History):
             while window.requests - spans[first].requests >= RECENT_REQUESTS:
                 window.absorb(spans[first], -1)
                 first += 1
-            steps.append((round(span.t, 6), *window.ratios()))
+            steps.append(window.step_at(span.t))
         return steps
 
     def _follow_totals(self, event: Counted) -> None:
         last, start, end = self._last, self._last_at, self.t
-        if last is not None and event.played <= last.played:  # another stream has begun
-            last, self._disturbed_at = None, start
-            self._bases = [((0, 0), (0, 0))] * len(self._bases)
+        if last is None:
+            start = max(0.0, end - self._time_to_play(event.played))
+        elif event.played <= last.played:  # another stream has begun
+            last, self._bases = None, [((0, 0), (0, 0))] * len(self._bases)
         span = Span.between(start, end, last.overall if last else Score(), event.overall)
-        scored = Span.between(start, end, last.scored if last else Score(), event.scored)
+        if twin := event.twin_overall:
+            span.twin_requests = twin.requests - self._twin.requests
+            span.twin_hits, self._twin = twin.hits - self._twin.hits, twin
         self._last, self._last_at = event, end
+        self._phases.count(end, event.scored, event.twin_scored)
         if span.requests <= 0:
             return
         self._latest.append(span)
         if len(self._latest) > _LATEST_SPANS:
             self._older.add(self._latest.popleft())
-        cuts = [mark.t for mark in self._partitions(end).items if mark.t > start]
-        cut, self._disturbed_at = min(cuts, default=self._disturbed_at), None
-        if scored.requests > 0 and self._scored_from is None:
-            warm_up = replace(span)
-            warm_up.absorb(scored, -1)
-            border = start + (end - start) * warm_up.requests / span.requests
-            warm_up.end = scored.t = self._scored_from = border
-            self._extend(warm_up, anew=False)
-            self._extend(scored, anew=True)
-        elif cut is not None and cut > (start + end) / 2:
-            # A span can't be split, so it counts on the side where most of it lies.
-            self._extend(span, anew=False)
-            self._disturbed_at = end
-        else:
-            self._extend(span, anew=cut is not None)
-        # With no warm-up, the empty caches would drag down the mean that later ones are held to.
-        so_far = event.overall.requests
-        if self._scored_from == 0 and so_far - span.requests < RECENT_REQUESTS <= so_far:
-            self._disturbed_at = end
+        if event.scored.requests and self._scored_from is None:
+            unscored = 1 - event.scored.requests / span.requests
+            had_warm_up = event.scored.requests < event.overall.requests
+            self._scored_from = start + (end - start) * max(0.0, unscored) if had_warm_up else 0.0
 
-    def _extend(self, span: Span, anew: bool) -> None:
-        if span.requests > 0 and (anew or not self._stretches):
-            self._stretches.append(replace(span))
-        elif span.requests > 0:
-            self._stretches[-1].absorb(span)
+    def _time_to_play(self, requests: int) -> float:
+        """The users wait for the stations, so the first request may come well into the run."""
+        demand = self.scenario.demand
+        return demand.time_of(min(requests, demand.count - 1) if demand.log else requests)
 
     def _follow_stations(self, stations: StationTotals | StationChanges) -> None:
         columns = stations.moves, stations.heard, stations.hits, stations.served

@@ -50,7 +50,7 @@ class LiveRun:
 
     def __init__(self, scenario: Scenario, bound: bool = True) -> None:
         self.scenario = scenario
-        self.history = history_for(scenario, bound)
+        self.history = history_for(scenario, bound, real_time=True)
         self.result: Result | None = None
 
     def frame(self) -> Frame:

@@ -5,6 +5,8 @@
 const MARGIN = { left: 54, right: 12, top: 16, bottom: 36 };
 const MARKS = {
   fault: { name: "fault or event", tone: "purple", sign: "■" },
+  reset: { name: "reset", tone: "blue", sign: "↺" },
+  broker: { name: "broker lost or back", tone: "amber", sign: "◆" },
   offline: { name: "station offline", tone: "red", sign: "✕" },
   back: { name: "station back", tone: "green", sign: "▲" },
   oscillating: { name: "oscillation found", tone: "red", sign: "⇄" },
@@ -64,12 +66,16 @@ class Chart {
   /** Marks and levels are those of run number `focus`. `cursor` is a time, or null. */
   show(mode, runs, focus, cursor) {
     Object.assign(this, { mode, runs, focus, cursor });
-    const { harmful, marks, levels, end, scored_from } = runs[focus];
+    const { harmful, marks, levels, end, scored_from, twin, twin_note } = runs[focus];
     const level = levelAt(levels, cursor ?? Infinity);
     byId("latest").parentNode.hidden = !(this.live && end > mode.latestAfter);
     const kinds = Object.keys(MARKS).filter((kind) => marks.some((mark) => mark.kind === kind));
     const names = runs.map((run) => run.label ?? "the fleet");
-    refill(byId("chart-legend"), [names, kinds, level, harmful.length > 0, mode.name, scored_from === 0, focus], () => [
+    const title = `${mode.chartTitle(runs)} over time`;
+    write("chart-name", title);
+    this.canvas.ariaLabel = `${title}. Drag across it to zoom.`;
+    const shown = [harmful.length > 0, scored_from === 0, twin?.length > 0, twin_note];
+    refill(byId("chart-legend"), [names, kinds, level, mode.name, focus, shown], () => [
       ...mode.legend(names, focus, runs[focus]),
       ...Object.keys(LEVELS).filter((key) => level && level[key] !== null).map((key) => levelItem(key, level)),
       ...(harmful.length ? [legendItem(drawHarm, "harmful move")] : []),
@@ -156,13 +162,13 @@ class Chart {
       const format = { minimumFractionDigits: digits, maximumFractionDigits: digits };
       const found = [];
       for (let i = Math.ceil(least / step) || 0; i * step <= most; i++) {
-        found.push([i * step, (i * step).toLocaleString("en-GB", format)]);
+        found.push([i * step, (i * step).toLocaleString("en-GB", format).replace("-", "−")]);
       }
       return found;
     };
     for (const { key, title, low, high, top, bottom, y } of panes) {
       for (const [value, text] of ticks(low, high, (bottom - top) / (panes.length > 1 ? 15 : 22))) {
-        if (value < 0 || (value > 1 && key === "curve")) continue;
+        if ((value < 0 && key !== "gap") || (value > 1 && key === "curve")) continue;
         strokePath(pen, [[left, y(value)], [right, y(value)]], theme.line);
         label(pen, text, left - 6, y(value), "right");
       }
@@ -210,8 +216,9 @@ class Chart {
     const { left, right, to, x } = this.axes;
     const { top, bottom, y } = pane;
     const run = this.runs[this.focus];
-    const steps = (points, end) =>
-      points.flatMap(([t, hit], i) => [[x(t), y(hit)], [x(points[i + 1]?.[0] ?? Math.max(t, end)), y(hit)]]);
+    // A step of no height is a gap in the line.
+    const steps = (points, end) => points.flatMap(([t, height], i) =>
+      (height === null ? [null] : [[x(t), y(height)], [x(points[i + 1]?.[0] ?? Math.max(t, end)), y(height)]]));
     pen.save();
     pen.beginPath();
     pen.rect(left - 1, top, right - left + 4, bottom - top);
@@ -223,8 +230,7 @@ class Chart {
     }
     const others = [...this.runs.keys()].filter((number) => number !== this.focus);
     for (const number of [...others, this.focus]) {
-      const { [pane.key]: curve, end, until } = this.runs[number];
-      this.mode.drawCurve(pen, steps(curve, until ?? end), this.runs[number], number, this.axes, pane, number === this.focus);
+      this.mode.drawCurve(pen, steps, this.runs[number], number, this.axes, pane, number === this.focus);
     }
     // As a row along the axis, since a long oscillation would bury its own curve under them.
     for (const [t] of run.harmful) drawHarm(pen, x(t), bottom - 4);

@@ -66,9 +66,10 @@ function freshPen(canvas, width = canvas.clientWidth, height = canvas.clientHeig
   return Object.assign(pen, { font: theme.font, lineJoin: "round", globalAlpha: 1 });
 }
 
+/** A null among the points leaves a gap. */
 function strokePath(pen, points, colour, width = 1, dash = []) {
   pen.beginPath();
-  for (const [x, y] of points) pen.lineTo(x, y);
+  points.forEach((point, i) => point && (points[i - 1] ? pen.lineTo(...point) : pen.moveTo(...point)));
   Object.assign(pen, { strokeStyle: colour, lineWidth: width }).setLineDash(dash);
   pen.stroke();
   pen.setLineDash([]);

@@ -49,9 +49,6 @@ class Dashboard {
     write("name", scene.name);
     for (const mode of [POPULARITY, REQUESTS]) document.body.classList.toggle(mode.name, mode === scene.mode);
     for (const { key } of RATIOS) byId(key).parentNode.hidden = !scene.mode.figures.includes(key);
-    const title = `${scene.mode.chartTitle} over time`;
-    write("chart-name", title);
-    this.chart.canvas.ariaLabel = `${title}. Drag across it to zoom.`;
   }
 
   /** `charts` has an entry for each run, and `frame` belongs to number `focus`. */
@@ -101,7 +98,21 @@ class Dashboard {
     this.renderMap();
     this.grid.show({ files: frame.files, states: frame.states, selected: this.selected, file: this.file });
     this.chart.show(this.scene.mode, this.charts, this.focus, this.cursor);
+    this.renderPhases(chart.phases);
     this.renderPanel();
+  }
+
+  /** One phase with no twin would only repeat the figures above. */
+  renderPhases(phases) {
+    const { phaseTitles, phaseCells } = this.scene.mode;
+    const paired = phases.some((phase) => phase.twin_hit_ratio !== null);
+    byId("phases-card").hidden = phases.length < 2 && !paired;
+    const row = (tag, texts) => element("tr", {}, ...texts.map((text) => element(tag, {}, text)));
+    const faultsText = (faults) => Object.entries(faults).map((pair) => pair.join(" ")).join(", ") || "not known";
+    const rows = phases.map((phase) =>
+      [phase.cause, faultsText(phase.faults), duration(phase.start), duration(phase.end), ...phaseCells(phase, paired)]);
+    refill(byId("phases").tHead, [this.scene.mode.name, paired], () => [row("th", ["Phase", "Faults", "From", "To", ...phaseTitles(paired)])]);
+    refill(byId("phases").tBodies[0], rows, () => rows.map((texts) => row("td", texts)));
   }
 
   renderPanel() {

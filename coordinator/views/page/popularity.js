@@ -3,7 +3,7 @@
 
 const POPULARITY = {
   name: "popularity",
-  chartTitle: "Hit probability",
+  chartTitle: () => "Hit probability",
   /** The states that the legend lists even if no station is in them. */
   usualStates: { settled: 0, moving: 0 },
   /** Whether files stay the same for the run. They are then listed by rank, and moves are rare. */
@@ -34,6 +34,10 @@ const POPULARITY = {
     return [figure, converged_at === null ? "–" : duration(converged_at), count(moves), count(harmful)];
   },
 
+  /** The table of phases, after its first columns. */
+  phaseTitles: () => ["Mean hit probability"],
+  phaseCells: (phase) => [ratioText(phase.mean_hit_probability)],
+
   /** After this long a live chart offers to show only its latest part. */
   latestAfter: Infinity,
   legend: (names) => names.map((name, number) => legendItem(runSample(number), name)),
@@ -51,8 +55,9 @@ const POPULARITY = {
 
   drawBackground() {},
 
-  drawCurve(pen, points, run, number) {
-    drawRun(pen, points, number, run.curve.length > 600 ? 1.3 : 2);
+  /** `steps` turns a curve and its end into points on the canvas. */
+  drawCurve(pen, steps, run, number) {
+    drawRun(pen, steps(run.curve, run.end), number, run.curve.length > 600 ? 1.3 : 2);
   },
 
   describe(run, t) {

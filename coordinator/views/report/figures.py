@@ -19,10 +19,17 @@ from ..figure_style import PALETTE, new_figure
 from ..fold.history import Json
 from .replay import Replay
 
+_Points = Sequence[tuple[float, float | None]]
+"""The steps of a curve. None leaves a gap."""
 _GREY, _RED = "#555555", PALETTE[1]
 _DASHES = ("-", (0, (5, 1.5)), (0, (1.5, 1)), (0, (5, 1.5, 1, 1.5)))
 _LEVELS = (("bound", "upper bound", "--"), ("popular", "most popular everywhere", ":"))
-_MARKS = {"fault": ("fault or event", PALETTE[3], "-"), "offline": ("station offline", _RED, "-.")}
+_MARKS = {
+    "fault": ("fault or event", PALETTE[3], "-"),
+    "reset": ("reset", PALETTE[0], "--"),
+    "offline": ("station offline", _RED, "-."),
+    "broker": ("broker lost or back", _GREY, ":"),
+}
 _SHAPES = {
     "settled": "o",
     "serving": "o",
@@ -35,7 +42,9 @@ _SHAPES = {
 _MOST_LINKS = 20_000
 _MOST_ROWS, _MOST_COLUMNS = 120, 150
 _MOST_LABELS, _LETTERS = 40, 18
-_MEAN = "mean between events"
+_MEAN = "mean of a phase"
+_TWIN: Json = {"color": _GREY, "linestyle": (0, (3, 2)), "linewidth": 0.8}
+_PANES = {"curve": "Hit ratio", "gap": "Fleet − twin", "backhaul": "Backhaul (files a request)"}
 
 
 def plot_hit(runs: Sequence[Json]) -> Figure:
@@ -72,32 +81,38 @@ def plot_hit(runs: Sequence[Json]) -> Figure:
 
 
 def plot_requests(runs: Sequence[Json]) -> Figure:
-    """Return hit ratio and backhaul over time, with each stretch's mean. One run gets its marks."""
-    figure, panes = new_figure(rows=2, size=(6.4, 5.0 + 0.1 * len(runs)))
+    """Return the hit ratio over time, with each phase's mean. One run gets its marks and twin.
+
+    Below come the difference from any twin, and any backhaul that the misses don't explain.
+    """
     charts = [run["chart"] for run in runs]
+    keys = ["curve"]
+    keys += ["gap"] if any(chart["twin"] for chart in charts) else []
+    keys += [] if all(chart["mirrored"] for chart in charts) else ["backhaul"]
+    figure, panes = new_figure(rows=len(keys), size=(6.4, 2.0 + 1.5 * len(keys) + 0.1 * len(runs)))
     end = max(chart["end"] for chart in charts) or 1.0
-    for column, (axes, key) in enumerate(zip(panes, ("curve", "backhaul"), strict=True), 2):
-        heights = []
-        for number, (run, chart) in enumerate(zip(runs, charts, strict=True)):
-            colour = PALETTE[number % len(PALETTE)]
+    for axes, key in zip(panes, keys, strict=True):
+        heights = [0.0] if key == "gap" else []
+        for number, run in enumerate(runs):
             name = _label(run) if len(runs) > 1 else "recent requests"
-            _steps(
-                axes, chart[key], chart["until"], color=colour, linewidth=0.8, alpha=0.6, label=name
-            )
-            for mean in chart["means"]:
-                axes.plot(mean[:2], [mean[column]] * 2, color=colour, lw=2.2, solid_capstyle="butt")
-            heights += [value for t, value in chart[key] if t >= chart["warm"]]
-            heights += [mean[column] for mean in chart["means"] if mean[0] > 0]
+            heights += _draw_pane(axes, key, run["chart"], PALETTE[number % len(PALETTE)], name)
         axes.plot([], [], color=PALETTE[0] if len(runs) == 1 else _GREY, lw=2.2, label=_MEAN)
+        if key == "gap":
+            axes.axhline(0, **_TWIN)
+        if len(runs) == 1:
+            chart = charts[0]
+            if key == "curve" and chart["twin"]:
+                _steps(axes, chart["twin"], chart["until"], label="twin, with no faults", **_TWIN)
+                heights += _after_the_cold_start(chart["twin"], chart)
+            if (scored_from := chart["scored_from"]) != 0:
+                axes.axvspan(0, scored_from or end, color="#EEEEEE", zorder=0, label="warm-up")
+            _draw_marks(axes, chart)
         low, high = (min(heights), max(heights)) if heights else (0.0, 1.0)
         padding = 0.08 * max(high - low, 0.02)
-        axes.set(xlim=(0, end), ylim=(low - padding, high + padding))
-        if len(runs) == 1:
-            if (scored_from := charts[0]["scored_from"]) != 0:
-                axes.axvspan(0, scored_from or end, color="#EEEEEE", zorder=0, label="warm-up")
-            _draw_marks(axes, charts[0])
-    panes[0].set(ylabel="Hit ratio")
-    panes[1].set(xlabel="Time (s)", ylabel="Backhaul (files a request)")
+        axes.set(xlim=(0, end), ylim=(low - padding, high + padding), ylabel=_PANES[key])
+    panes[-1].set(xlabel="Time (s)")
+    if "gap" in keys:
+        panes[0].fill_between([], [], color=PALETTE[0], alpha=0.2, lw=0, label="95% interval")
     entries = panes[0].get_legend_handles_labels()
     figure.legend(
         *entries, loc="outside lower center", ncols=2 if len(runs) > 1 else 3, frameon=False
@@ -153,8 +168,34 @@ def _label(run: Json) -> str:
     return f"\N{ZERO WIDTH SPACE}{run['label']}"
 
 
-def _steps(axes: Axes, points: Sequence[Sequence[float]], end: float, **look: Any) -> None:
-    times, values = [t for t, _ in points], [value for _, value in points]
+def _draw_pane(axes: Axes, key: str, chart: Json, colour: str, name: str) -> list[float]:
+    """Draw one run's curve and its phases' means, and return the heights that must be in view."""
+    if key == "gap":
+        pairs = zip(chart["curve"], chart["twin"], strict=False)
+        curve = [(t, None if twin is None else hit - twin) for (t, hit), (_, twin) in pairs]
+    else:
+        curve = chart[key]
+    _steps(axes, curve, chart["until"], color=colour, linewidth=0.8, alpha=0.6, label=name)
+    heights = _after_the_cold_start(curve, chart)
+    for phase in chart["means"]:
+        span, mean = (phase["start"], phase["end"]), phase.get(key, phase["hit_ratio"])
+        if key == "gap":
+            if phase["twin_hit_ratio"] is None:
+                continue
+            mean, margin = mean - phase["twin_hit_ratio"], phase["margin"] or 0.0
+            axes.fill_between(span, mean - margin, mean + margin, color=colour, alpha=0.2, lw=0)
+        axes.plot(span, [mean] * 2, color=colour, lw=2.2, solid_capstyle="butt")
+        heights.append(mean)
+    return heights
+
+
+def _after_the_cold_start(points: _Points, chart: Json) -> list[float]:
+    return [value for t, value in points if t >= chart["warm"] and value is not None]
+
+
+def _steps(axes: Axes, points: _Points, end: float, **look: Any) -> None:
+    times = [t for t, _ in points]
+    values = [math.nan if value is None else value for _, value in points]
     axes.step([*times, end][: 2 * len(times)], values + values[-1:], where="post", **look)
 
 

@@ -12,14 +12,14 @@ from itertools import islice
 from typing import Any
 
 from ....game.errors import InputError
-from ...events import Converged, Due, Event, Injected, Left, Oscillating, Stopped
+from ...events import BrokerLost, Converged, Due, Event, Injected, Left, Oscillating, Stopped
 from ...record.reader import StoredRun
 from ..fold import history_for
 from ..fold.history import Frame, History, Json
 from ..scene import scene_of
 
 _MOST_FRAMES, _FEWEST_FRAMES = 300, 16
-_LANDMARKS = (Left, Due, Injected, Converged, Stopped, Oscillating)
+_LANDMARKS = (Left, BrokerLost, Due, Injected, Converged, Stopped, Oscillating)
 """The events that get a frame of their own, while there is room."""
 
 
@@ -34,7 +34,8 @@ class Replay:
 
 def replay(run: StoredRun, bound: bool = True) -> Replay:
     """Read a record's events once, in a fixed amount of memory."""
-    history, outcome = history_for(run.scenario, bound), run.outcome
+    history = history_for(run.scenario, bound, real_time=run.header.command != "simulate")
+    outcome = run.outcome
     reel = _Reel(run, history)
     budget = max(_FEWEST_FRAMES, int(min(_MOST_FRAMES, history.affordable_frames(run.count))))
     end = outcome.elapsed if outcome else run.last_time

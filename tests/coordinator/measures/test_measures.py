@@ -37,14 +37,14 @@ def test_staleness_counts_each_misjudged_neighbour_from_when_it_changed():
         staleness.changed(placement)
     staleness.died(2, 30, 4.0)
     views = {
-        (12, 20, -30): (0, 0),
-        (12, 20, SILENT): (0, 0),
-        (12, 20, 30): (1, 1),
-        (11, 20, -30): (1, 2),
-        (10, 20, 30): (2, 3),
+        (12, 20, -30): ([], 0),
+        (12, 20, SILENT): ([], 0),
+        (12, 20, 30): ([2], 1),
+        (11, 20, -30): ([0], 2),
+        (10, 20, 30): ([0, 2], 3),
     }
     for seen, expected in views.items():
         assert staleness.measure((0, 1, 2), seen, 5.0) == expected
-        assert staleness.is_current((0, 1, 2), seen) == (expected[0] == 0)
-    assert staleness.measure((0,), (10,), 1.0) == (0, 0)
+        assert staleness.is_current((0, 1, 2), seen) == (not expected[0])
+    assert staleness.measure((0,), (10,), 1.0) == ([], 0)
     assert not staleness.is_current((0, 1), (13, 20))

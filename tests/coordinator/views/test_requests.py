@@ -2,6 +2,7 @@
 
 import json
 import pickle
+from dataclasses import replace
 
 import pytest
 
@@ -39,7 +40,8 @@ def history_of(seconds):
 def test_curves_and_means_are_the_same_however_few_totals_are_kept(step):
     history = history_of(range(step, 1001, step))
     chart = history.chart(1000)
-    assert [mean[1:] for mean in chart["means"][1:]] == [(600, 0.4, 0.7), (1000, 0.3, 0.8)]
+    means = [(mean["end"], mean["hit_ratio"], mean["backhaul"]) for mean in chart["means"]]
+    assert means == [(600.2, 0.4, 0.7), (1000, 0.3, 0.8)] and not chart["mirrored"]
     assert {hit for t, hit in chart["curve"] if t < 600} == {0.4}
     assert {backhaul for t, backhaul in chart["backhaul"] if t >= 610} == {0.8}
     assert history.local() == [0.3] * 12
@@ -68,11 +70,20 @@ def test_a_report_of_a_log_gives_the_scored_totals(tmp_path, capsys):
     assert f"Completed. Hit ratio {result['hit_ratio']:.4f}" in capsys.readouterr().out
     (page,) = pages.runs_in(run / "report.html")
     last, scored = [*pages.fleets_in(page)][-1], page["chart"]["means"][-1]
-    assert scored[2:] == pytest.approx([result["hit_ratio"], result["backhaul"]], abs=1e-6)
+    assert all(scored[name] == result[name] for name in ("hit_ratio", "backhaul"))
+    assert page["chart"]["mirrored"]
     assert [own for _, _, own in last["counts"]] == list(result["hits_served"].values())
     assert page["chart"]["levels"] == []
     assert main(["report", str(run), str(pages.FORMAT_1), "--out", str(tmp_path)]) == 2
     assert "Make a report for each" in capsys.readouterr().err
+
+
+def test_nothing_is_drawn_before_the_first_request():
+    history = RequestHistory(load_scenario("town", requests="shot-noise", rule="online"))
+    assert history.chart(12)["means"] == []
+    history(replace(served(1), t=15))
+    chart = history.chart(15)
+    assert chart["curve"][0][0] == chart["means"][0]["start"] == 14
 
 
 def test_a_replay_follows_injected_events(tmp_path):
