@@ -7,9 +7,13 @@ the method of batch means.
 
 import math
 
-_FIRST_BATCH, _FEWEST_BATCHES, _MOST_BATCHES = 250, 5, 12
-STUDENT = {4: 2.776, 5: 2.571, 6: 2.447, 7: 2.365, 8: 2.306, 9: 2.262, 10: 2.228}
-"""Student's t for a 95% interval, by its degrees of freedom."""
+_FIRST_BATCH, _FEWEST_BATCHES, _MOST_BATCHES = 200, 5, 32
+
+
+def student(freedom: int) -> float:
+    """Return Student's t for a 95% interval, by Cornish and Fisher's series. It needs 4 or more."""
+    terms = (1.95996, 2.37227, 2.82250, 2.55585, 1.58953)
+    return math.fsum(term / freedom**power for power, term in enumerate(terms))
 
 
 class Paired:
@@ -44,7 +48,7 @@ class Paired:
         batches = [*self._batches[:-1], _joined(self._batches[-1], self._open)]
         mean = sum(lead for _, lead in batches) / self.requests
         squares = sum((lead - mean * requests) ** 2 for requests, lead in batches)
-        return STUDENT[count - 1] * math.sqrt(squares * count / (count - 1)) / self.requests
+        return student(count - 1) * math.sqrt(squares * count / (count - 1)) / self.requests
 
 
 def _joined(first: tuple[int, float], second: tuple[int, float]) -> tuple[int, float]:

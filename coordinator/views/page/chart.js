@@ -2,7 +2,7 @@
 // `harmful`, `marks`, `levels`, `lowest` and `end`, as History.chart gives them. The scene's `mode`
 // says what the panes show.
 
-const MARGIN = { left: 54, right: 12, top: 16, bottom: 36 };
+const MARGIN = { left: 60, right: 12, top: 16, bottom: 36 };
 const MARKS = {
   fault: { name: "fault or event", tone: "purple", sign: "■" },
   reset: { name: "reset", tone: "blue", sign: "↺" },
