@@ -40,7 +40,7 @@ from .clock import Pace, WakeClock
 from .log import StationLog
 from .serving_station import ServingStation
 from .station import Station
-from .trace import Trace, Traced
+from .trace import RelayedTrace, Trace, Traced
 
 _MOST_HELD_BACK = 50_000
 # A clean session gets nothing again after a lost connection, so QoS 1 would deliver no more. Its
@@ -417,6 +417,10 @@ class Agent(Subscriber):
         for message in self._station.outbox:
             if self._trace is not None and isinstance(message, Announcement | Token):
                 self._trace.sent(message, message.sent)
+            if isinstance(self._trace, RelayedTrace):
+                topic = self._topics.of("trace", self._name)
+                for payload in map(self._codec.encode, self._trace.batches(self.origin)):
+                    self._connection.publish(Packet(topic, payload, retain=False))
             if isinstance(message, Token):
                 topic = self._topics.lock(self._scenario.ids[message.receiver], self._name)
                 self._connection.publish(Packet(topic, self._codec.encode(message), retain=False))

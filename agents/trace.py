@@ -1,12 +1,14 @@
 """Every message between stations, as it is sent, arrives or is lost. See docs/record.md."""
 
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Iterator
 from typing import Any
 
-from ..broker.messages import Announcement, Changes, Placement, Presence, Token
+from ..broker.messages import Announcement, Changes, Placement, Presence, Token, TraceBatch
 from ..topologies.scenario import Scenario
 
 Traced = Announcement | Presence | Token
+_BATCH, _MOST_WAITING = 500, 20_000
 
 
 class Trace:
@@ -40,7 +42,7 @@ class Trace:
         self, event: str, message: Traced, now: float, receiver: int | None = None
     ) -> dict[str, Any]:
         entry: dict[str, Any] = {
-            "t": round(now - self.origin, 6),
+            "t": self._time(now),
             "event": event,
             "from": self._ids[message.sender],
         }
@@ -49,10 +51,35 @@ class Trace:
         if isinstance(message, Presence):
             return entry | {"kind": "death"}
         if receiver is not None:
-            entry["sent"] = round(message.sent - self.origin, 6)
+            entry["sent"] = self._time(message.sent)
         if isinstance(message, Token):
             entry |= {"kind": "token", "passes": message.passes, "asks": message.want is not None}
         else:
             kind = "changes" if isinstance(message, Changes) else "placement"
             entry |= {"kind": kind, "version": message.version}
         return entry | {"repeat": True} if message.repeat else entry
+
+    def _time(self, t: float) -> float:
+        return round(t - self.origin, 6)
+
+
+class RelayedTrace(Trace):
+    """One station's entries, on their way to a coordinator in another process.
+
+    They wait until the station next publishes, and go ahead of that message. So the coordinator has
+    all that led to a move or to the verdict, and there is no message for each arrival.
+    """
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._waiting: deque[dict[str, Any]] = deque(maxlen=_MOST_WAITING)
+        super().__init__(scenario, self._waiting.append)
+
+    def batches(self, origin: float) -> Iterator[TraceBatch]:
+        """Hand over the entries so far. `origin` is when the run began, as far as is known."""
+        while count := min(len(self._waiting), _BATCH):
+            entries = tuple(self._waiting.popleft() for _ in range(count))
+            yield TraceBatch(origin=origin, entries=entries)
+
+    def _time(self, t: float) -> float:
+        """Stations start apart, so the coordinator counts all their times from one origin."""
+        return t

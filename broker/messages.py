@@ -254,6 +254,17 @@ class Totals:
     size: _Local = 0
 
 
+@_WIRE
+@dataclass(slots=True, kw_only=True)
+class TraceBatch:
+    """Lines of messages.jsonl with a station's own times, in a run that began at `origin`."""
+
+    origin: _Time
+    entries: tuple[dict[str, Any], ...]
+    sender: _Local = -1
+    size: _Local = 0
+
+
 class InjectedEvent(FleetChange):
     """A change that `inject` sent `at` a time on its own clock, which also tells it from others."""
 
@@ -293,7 +304,7 @@ class Control(Section):
 
 Message = Announcement | Status | Presence | Token
 """What a station sends."""
-AnyMessage = Message | Requests | Totals
+AnyMessage = Message | Requests | Totals | TraceBatch
 
 
 def boot_at(now: float, after: int = 0) -> int:

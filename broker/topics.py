@@ -24,7 +24,7 @@ class Topics:
         self.totals = self.root + "totals"
 
     def of(self, kind: str, station: str) -> str:
-        """Return a station's `placement`, `changes`, `status`, `presence` or `requests` topic."""
+        """Return one of a station's topics, such as its `placement`, `status` or `requests`."""
         return f"{self.root}{kind}/{escape(station)}"
 
     def of_all(self, kind: str) -> str:

@@ -49,14 +49,11 @@ def add_logging(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
     return group
 
 
-def add_results(parser: argparse.ArgumentParser, has_stations: bool = True) -> None:
-    """Add the options for logs and results. Only the stations themselves can trace messages."""
+def add_results(parser: argparse.ArgumentParser) -> None:
+    """Add the options for logs and results."""
     group = add_logging(parser)
     add_option(group, "--out", type=Path, metavar="DIR", help="write the run record here")
-    if has_stations:
-        add_flag(group, "--trace", "add every message's sending, arrival or loss to the record")
-    else:
-        parser.set_defaults(trace=False)
+    add_flag(group, "--trace", "add every message's sending, arrival or loss to the record")
     twin = "also play the requests with no faults, as the control (default: with --web)"
     add_flag(group, "--twin", twin, on=None)
     add_flag(group, "--json", "print the result alone as JSON; logs go to standard error")

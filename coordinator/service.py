@@ -27,6 +27,7 @@ from ..broker.messages import (
     Presence,
     Status,
     Totals,
+    TraceBatch,
 )
 from ..broker.subscriber import Subscriber
 from ..broker.tasks import race
@@ -58,6 +59,7 @@ class Coordinator(Subscriber):
         run_id: str,
         log: FilteringBoundLogger,
         listeners: Sequence[Listener] = (),
+        on_trace: Callable[[TraceBatch], None] | None = None,
     ) -> None:
         kind = RequestObserver if scenario.has_requests else PopularityObserver
         self.observer: Observer = kind(scenario, steady_time(), listeners, real_time=True)
@@ -77,6 +79,11 @@ class Coordinator(Subscriber):
         if kind is RequestObserver:
             filters.append(self._topics.totals)
             self._incoming[self._topics.totals] = Totals, -1
+        self._on_trace = on_trace
+        if on_trace is not None:
+            filters.append(self._topics.of_all("trace"))
+            for station, name in enumerate(scenario.ids):
+                self._incoming[self._topics.of("trace", name)] = TraceBatch, station
         client_id = f"cachefleet-coordinator-{secrets.token_hex(6)}"
         self._connection = Connection(broker_options, client_id, filters, self, log)
         random = Random(f"coordinator {scenario.settings.run.seed}")
@@ -172,6 +179,8 @@ class Coordinator(Subscriber):
                 self.observer.remember(message)
         elif isinstance(message, Totals):
             self.take_totals(message)
+        elif isinstance(message, TraceBatch) and self._on_trace is not None:
+            self._on_trace(message)
         elif isinstance(message, Announcement | Status):
             self._silence.hear(station)
             self._unheard.pop((station, KINDS[type(message)]), None)

@@ -8,6 +8,7 @@ from contextlib import AsyncExitStack
 from functools import partial
 
 from ..agents.agent import Agent
+from ..agents.trace import RelayedTrace
 from ..agents.users.client import Users
 from ..broker.address import Address
 from ..broker.claims import refuse_second_player, wait_for_room
@@ -17,6 +18,7 @@ from ..broker.connection import BrokerOptions
 from ..broker.local import allow_descriptors, private_broker
 from ..broker.tasks import forever, race
 from ..coordinator.reason import INTERRUPTED
+from ..coordinator.record.relay import TraceCollector
 from ..coordinator.result import Result
 from ..coordinator.service import Coordinator
 from ..topologies.scenario import Scenario
@@ -113,7 +115,9 @@ async def run_coordinator(
 ) -> tuple[Result, Coordinator]:
     """Watch a fleet up to its verdict or, with `watch`, until stopped."""
     log = outputs.logs.coordinator
-    coordinator = Coordinator(scenario, broker_options, run_id, log, outputs.listeners)
+    messages = outputs.record and outputs.record.messages
+    on_trace = TraceCollector(messages, scenario.index).take if messages else None
+    coordinator = Coordinator(scenario, broker_options, run_id, log, outputs.listeners, on_trace)
     coordinator.begin(steady_time())
 
     async def connect() -> None:
@@ -135,8 +139,9 @@ async def run_agents(
     run_id: str,
     logs: Logs,
     stop: asyncio.Event,
+    trace: bool = False,
 ) -> None:
-    """Run some of a fleet's stations until stopped."""
+    """Run some of a fleet's stations until stopped. They send any `trace` to the coordinator."""
     allow_descriptors(len(stations))
     codec, ids = Codec(scenario), scenario.ids
 
@@ -151,6 +156,7 @@ async def run_agents(
                 run_id,
                 codec,
                 logs.of(m),
+                trace=RelayedTrace(scenario) if trace else None,
                 on_origin=logs.move_origin,
                 newcomer=ids[m] in taken,
             )

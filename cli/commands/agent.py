@@ -8,7 +8,7 @@ from ...game.errors import InputError
 from ...runtime.fleet import run_agents
 from ...runtime.logs import Logs
 from ...topologies.sites import Sites, split
-from ..options import add_option, add_scenario, scenario_from
+from ..options import add_flag, add_option, add_scenario, scenario_from
 from ..running import (
     add_broker,
     add_logging,
@@ -24,6 +24,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_option(parser, "--shard", metavar="I/N", help="run the I-th of N parts, split by geography")
     output = add_logging(parser)
     add_option(output, "--out", type=Path, metavar="DIR", help="append to log files in DIR/logs")
+    add_flag(output, "--trace", "report every message to a coordinator that has --trace too")
     add_broker(parser)
     add_scenario(parser)
 
@@ -40,7 +41,9 @@ def execute(arguments: argparse.Namespace) -> int:
         scenario.station(name, "--follow")
     logs = Logs(scenario, log_options(arguments), arguments.out and arguments.out / "logs")
     run_until_interrupted(
-        lambda stop: run_agents(scenario, stations, broker_options, arguments.run_id, logs, stop)
+        lambda stop: run_agents(
+            scenario, stations, broker_options, arguments.run_id, logs, stop, arguments.trace
+        )
     )
     return 0
 

@@ -11,7 +11,7 @@ from ..viewing import add_viewing, play_in_view
 def configure(parser: argparse.ArgumentParser) -> None:
     """Add this command's options."""
     add_viewing(parser)
-    add_results(parser, has_stations=False)
+    add_results(parser)
     add_broker(parser)
     add_scenario(parser)
 

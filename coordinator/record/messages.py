@@ -12,6 +12,8 @@ from .files import append
 FORMAT = 1
 NAME = "messages.jsonl"
 MOST_LINES = 5_000_000
+DAMAGED = (ValueError, LookupError, TypeError, OverflowError, RecursionError)
+_EVENTS = ("sent", "arrived", "lost")
 _LINES_BETWEEN_FLUSHES = 10_000
 
 
@@ -78,34 +80,34 @@ class StoredTrace:
                     if event == "cut":
                         self.flaw = f"The trace was cut at its limit of {MOST_LINES:,} lines."
                         return
-                    if event in ("sent", "arrived", "lost"):
-                        yield self._entry(fields)
-                except (ValueError, LookupError, TypeError, OverflowError, RecursionError):
+                    if event in _EVENTS:
+                        yield read_entry(fields, self._index)
+                except DAMAGED:
                     if line.strip():
                         self.flaw = f"{NAME} is torn or damaged at line {number:,}, and ends there."
                         return
 
-    def _entry(self, fields: dict[str, Any]) -> Entry:
-        t, event, kind = float(fields["t"]), fields["event"], str(fields["kind"])
-        sent, files, number = float(fields.get("sent", t)), None, 0
-        dropped = None
-        if kind == "changes":
-            kind = "placement"
-            if event == "sent":
-                fields["files"], dropped = fields["took"], fields["dropped"]
-        if kind == "token":
-            kind, number = "ask" if fields["asks"] else kind, fields["passes"]
-        elif kind == "placement" and event == "sent":
-            files, number = fields["files"], fields["moves"]
-            if not set(map(type, (*files, *(dropped or ())))) <= {int, str}:
-                raise TypeError
-        elif kind == "placement":
-            number = fields["version"]
-        if not math.isfinite(t + sent):
-            raise ValueError
-        sender = self._index[fields["from"]]
-        receiver = -1 if event == "sent" else self._index[fields["to"]]
-        repeat, why = bool(fields.get("repeat")), str(fields.get("why", ""))
-        return Entry(
-            t, event, kind, sender, receiver, sent, int(number), repeat, why, files, dropped
-        )
+
+def read_entry(fields: Mapping[str, Any], index: Mapping[str, int]) -> Entry:
+    """Return a sending, an arrival or a loss, or raise one of `DAMAGED`."""
+    t, event, kind = float(fields["t"]), fields["event"], str(fields["kind"])
+    sent, files, number = float(fields.get("sent", t)), None, 0
+    dropped = None
+    if kind == "changes":
+        kind = "placement"
+        if event == "sent":
+            fields, dropped = {**fields, "files": fields["took"]}, fields["dropped"]
+    if kind == "token":
+        kind, number = "ask" if fields["asks"] else kind, fields["passes"]
+    elif kind == "placement" and event == "sent":
+        files, number = fields["files"], fields["moves"]
+        if not set(map(type, (*files, *(dropped or ())))) <= {int, str}:
+            raise TypeError
+    elif kind == "placement":
+        number = fields["version"]
+    if event not in _EVENTS or not math.isfinite(t + sent):
+        raise ValueError
+    sender = index[fields["from"]]
+    receiver = -1 if event == "sent" else index[fields["to"]]
+    repeat, why = bool(fields.get("repeat")), str(fields.get("why", ""))
+    return Entry(t, event, kind, sender, receiver, sent, int(number), repeat, why, files, dropped)

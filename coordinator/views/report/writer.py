@@ -32,7 +32,7 @@ def replay_all(
     if stations and not any(run.traced for run in runs):
         raise InputError(
             f"--stations picks from a trace of the messages, and {runs[0].folder} has none. "
-            "Run again with --trace."
+            "Run again with --trace, on any separate agents too, or CACHEFLEET_TRACE=true."
         )
     traces = [excerpt_of(run, stations) if run.traced else None for run in runs]
     folders = [run.folder.resolve() for run in runs]

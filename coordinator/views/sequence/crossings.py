@@ -44,6 +44,8 @@ class Moves:
             self._heard[link] = max(entry.sent, self._heard.get(link, entry.sent))
         if entry.files is None or self._counts.get(sender) == entry.number:
             return None
+        # A coordinator that came late has missed how the station got its first files.
+        start = not entry.number or sender not in self._counts
         self._counts[sender] = entry.number
         held, took, dropped = self._held.setdefault(sender, {}), entry.files, entry.dropped
         if dropped is None:
@@ -54,7 +56,7 @@ class Moves:
             held.update(dict.fromkeys(took))
             for file in dropped:
                 held.pop(file, None)
-        move = Move(entry.t, sender, took, dropped, held, not entry.number)
+        move = Move(entry.t, sender, took, dropped, held, start)
         self._latest[sender] = move
         return move
 

@@ -54,6 +54,10 @@ def excerpt_of(run: StoredRun, names: Sequence[str] = ()) -> Json:
         notes.append(f"This report holds {len(kept)} of the {len(scenario.ids):,} stations.")
     if notes:
         notes.append("Choose stations with report --stations: the fewer, the more time fits.")
+    if whole and (untraced := [scenario.ids[m] for m in sorted(set(kept) - excerpt.traced)]):
+        relayed = run.header.command == "coordinator"
+        advice = ": each agent needs --trace too" if relayed else ""
+        notes.append(f"The trace has nothing from {name_some(untraced)}{advice}.")
     if whole and trace.flaw:
         notes.append(trace.flaw)
     return {
@@ -80,6 +84,8 @@ class _Excerpt:
         """Time, station, the change in words, the files in words, and whether it is a start."""
         self.crossings: list[tuple[float, int, float, int]] = []
         """The later move's time and station, and then the earlier one's."""
+        self.traced: set[int] = set()
+        """The stations whose own sendings are in the trace."""
         self._kept, self._follower = kept, Moves(scenario)
         self._repeats_until: float | None = None
         self._delivered: dict[tuple[int, int, str], int] = {}
@@ -119,6 +125,7 @@ class _Excerpt:
 
     def _add(self, entry: Entry) -> None:
         if move := self._follower.follow(entry):
+            self.traced.add(move.station)
             changes = (_some(move.took, "+", " "), _some(move.dropped, "\N{MINUS SIGN}", " "))
             words = "start" if move.start else " ".join(filter(None, changes))
             self.moves.append((move.t, move.station, words, _some(move.files), move.start))
