@@ -67,7 +67,7 @@ _PAGES = {
             "run city --delay 3s --guard lock --web",
             "run --requests shot-noise --rule online --watch --web",
         ],
-        f"{_PLAY} follow web watch out json",
+        f"{_PLAY} follow web web_controls watch out json",
     ),
     "simulate": _Page(
         [
@@ -85,7 +85,7 @@ _PAGES = {
     ),
     "coordinator": _Page(
         ["coordinator sites.csv --broker mqtt://127.0.0.1:1883 --watch --web"],
-        "broker run_id watch web out json guard rule requests",
+        "broker run_id watch web web_controls out json guard rule requests",
         "pace clock fifo follow warm_up shot_life shot_volume",
     ),
     "users": _Page(

@@ -17,7 +17,8 @@ from ..game.errors import InputError
 from ..runtime.fleet import SideTask
 from ..runtime.outputs import Outputs
 from ..topologies.scenario import Scenario
-from .options import add_flag, add_option
+from .controls import Controls
+from .options import add_flag, add_option, from_environment
 from .running import conclude, log_options, run_until_interrupted
 
 if TYPE_CHECKING:
@@ -32,6 +33,9 @@ def add_viewing(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("watching")
     add_flag(group, "--watch", "keep going after the verdict, until stopped")
     add_flag(group, "--web", "serve the live page, /healthz and /metrics")
+    add_flag(group, "--web-controls", "serve the live page, and let it inject faults and failures")
+    if from_environment("web") is None:
+        parser.set_defaults(web=None)  # unless it is given, it follows --web-controls
     host = "the address to serve on (default: 127.0.0.1)"
     add_option(group, "--web-host", default="127.0.0.1", metavar="HOST", help=host)
     port = "0 picks a free one (default: 8080)"
@@ -47,9 +51,10 @@ def play_in_view(
     with_status = _is_foreground_terminal(stream) and options.format == "console"
     with_status = with_status and find_spec("rich") is not None  # the Docker image has none
     run = LiveRun(scenario, arguments.bound)
+    web = arguments.web_controls if arguments.web is None else arguments.web
     with ExitStack() as stack:
         # Before the record is opened, so that a busy port leaves an earlier record where it is.
-        server = _open_server(run, arguments, stack) if arguments.web else None
+        server = _open_server(run, arguments, stack) if web else None
 
         async def accompany(coordinator: Coordinator) -> None:
             run.coordinator = coordinator
@@ -87,7 +92,8 @@ def _open_server(run: LiveRun, arguments: argparse.Namespace, stack: ExitStack) 
         raise InputError(
             f"--web-port (CACHEFLEET_WEB_PORT) is {port!r}: give a number from 0 to 65535."
         )
-    return WebServer(run, stack.enter_context(listen(host, int(port))), host)
+    use_control = Controls(run).use if arguments.web_controls else None
+    return WebServer(run, stack.enter_context(listen(host, int(port))), host, use_control)
 
 
 def _announce(url: str, outputs: Outputs) -> None:

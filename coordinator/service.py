@@ -67,6 +67,7 @@ class Coordinator(Subscriber):
         super().__init__(run_id, Codec(scenario), self.observer.timeline, log, self._now)
         self.finished = asyncio.Event()
         self.online = self._broker_lost = False
+        self.address, self.run_id = broker_options.address, run_id
         self.take_totals: Callable[[Totals], None] = self.count
         """Whoever plays a twin puts itself here, and passes the totals on to `count`."""
         self._scenario = scenario

@@ -22,7 +22,7 @@ _VIEWS = ("common", "map", "chart", "grid", "station", "popularity", "requests",
 
 def live_page() -> tuple[str, str]:
     """Return the page that asks its server for news, and its content security policy."""
-    page, policy = _assemble(["live"], "connect-src 'self'", "cachefleet", "", "")
+    page, policy = _assemble(["controls", "live"], "connect-src 'self'", "cachefleet", "", "")
     return page, f"{policy}; frame-ancestors 'none'"
 
 
@@ -40,7 +40,7 @@ def report_page(runs: list[Json], summary: str) -> str:
 def _assemble(
     own: list[str], connections: str, title: str, summary: str, data: str
 ) -> tuple[str, str]:
-    style = _read("style.css")
+    style = _read("style.css") + (_read("controls.css") if "controls" in own else "")
     ratios = [{"key": PAGE_KEYS[each.name], "label": each.label} for each in SCORES]
     head = f'"use strict";\nconst RATIOS = {json.dumps(ratios)};'
     script = "\n".join((head, *(_read(f"{name}.js") for name in (*_VIEWS, *own))))

@@ -8,8 +8,10 @@ import shutil
 import signal
 import subprocess
 import sys
+import threading
 import time
 from contextlib import contextmanager
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from urllib.error import HTTPError
 from urllib.request import ProxyHandler, Request, build_opener
@@ -62,9 +64,9 @@ class Served:
     def port(self):
         return int(self.url.rstrip("/").rpartition(":")[2])
 
-    def ask(self, path, method="GET", **headers):
+    def ask(self, path, method="GET", body=None, **headers):
         """Return the status, headers and text of an answer."""
-        request = Request(self.url + path, headers=headers, method=method)
+        request = Request(self.url + path, body, headers=headers, method=method)
         try:
             answer = build_opener(ProxyHandler({})).open(request, timeout=PATIENCE)
         except HTTPError as error:
@@ -108,6 +110,24 @@ def chromium():
         browser = driver.chromium.launch(executable_path=path, timeout=PATIENCE * 1000)
         yield browser
         browser.close()
+
+
+@contextmanager
+def another_site():
+    """Serve a page of another origin on loopback, and yield its address."""
+
+    class Blank(BaseHTTPRequestHandler):
+        def do_GET(self):
+            self.send_response(200)
+            self.send_header("Content-Type", "text/html")
+            self.end_headers()
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Blank) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        try:
+            yield f"http://127.0.0.1:{server.server_port}/"
+        finally:
+            server.shutdown()
 
 
 def runs_in(report):

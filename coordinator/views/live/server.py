@@ -1,4 +1,4 @@
-"""The read-only web server: the live page, `/healthz` and `/metrics`."""
+"""The web server: the live page, `/healthz` and `/metrics`. It is read-only but for controls."""
 
 import asyncio
 import ipaddress
@@ -18,7 +18,7 @@ from ....broker.tasks import race
 from ....game.errors import ServiceError
 from ..document import live_page
 from ..scene import scene_of
-from . import metrics
+from . import controls, metrics
 from .run import LiveRun, Throttled
 
 _Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
@@ -45,10 +45,19 @@ def listen(host: str, port: int) -> socket.socket:
 
 
 class WebServer:
-    """Serves one run on `listener`, which stays open between calls of `serving`."""
+    """Serves one run on `listener`, which stays open between calls of `serving`.
 
-    def __init__(self, run: LiveRun, listener: socket.socket, host: str) -> None:
-        self._run, self._listener = run, listener
+    The page has controls only if it is given `use_control`.
+    """
+
+    def __init__(
+        self,
+        run: LiveRun,
+        listener: socket.socket,
+        host: str,
+        use_control: controls.UseControl | None = None,
+    ) -> None:
+        self._run, self._listener, self._use_control = run, listener, use_control
         address, port = listener.getsockname()[:2]
         self._loopback = ipaddress.ip_address(address).is_loopback
         self._host = host.lower()
@@ -56,7 +65,8 @@ class WebServer:
         self.url = f"http://[{shown}]:{port}/" if ":" in shown else f"http://{shown}:{port}/"
         self._token = secrets.token_hex(8)
         self._page, self._policy = live_page()
-        self._scene = _encode(scene_of(run.scenario) | {"run": self._token})
+        offered = {"controls": True} if use_control else {}
+        self._scene = _encode(scene_of(run.scenario) | {"run": self._token} | offered)
         run.history.prepare()
         self._state = Throttled(self._describe)
         self._files = Throttled(self._list_files)
@@ -72,7 +82,7 @@ class WebServer:
         self._state.expire()
         self._files.expire()
         self._metrics.expire()
-        app = web.Application(middlewares=[self._guard])
+        app = web.Application(middlewares=[self._guard], client_max_size=controls.LARGEST_BODY)
         app.router.add_get("/", self._get_page)
         app.router.add_get("/api/scene", self._get_scene)
         app.router.add_get("/api/state", self._get_state)
@@ -80,6 +90,8 @@ class WebServer:
         app.router.add_get("/api/files/{since:[0-9]{1,18}}", self._get_files)
         app.router.add_get("/healthz", self._get_health)
         app.router.add_get("/metrics", self._get_metrics)
+        if self._use_control is not None:
+            app.router.add_post("/api/control", self._post_control)
         log = logging.getLogger(__name__)
         log.addFilter(_is_our_fault)
         runner = web.AppRunner(app, access_log=None, logger=log, shutdown_timeout=0.1)
@@ -153,6 +165,14 @@ class WebServer:
 
     async def _get_metrics(self, _: web.Request) -> web.Response:
         return web.Response(body=self._metrics(), headers={"Content-Type": metrics.CONTENT_TYPE})
+
+    async def _post_control(self, request: web.Request) -> web.Response:
+        assert self._use_control is not None
+        # Off loopback, `_guard` lets any name read. None but ours may change the fleet.
+        if not self._is_our_name(request.headers.get("Host", "")):
+            why = "The controls answer only to localhost, an IP address or the --web-host name."
+            return web.Response(status=403, text=why)
+        return await controls.answer(request, self._use_control)
 
     def _describe(self) -> bytes:
         run, history = self._run, self._run.history

@@ -12,7 +12,17 @@ let state = null;
 let details = {};
 let held = null;
 
-const dashboard = new Dashboard((station) => {
+const controls = new Controls();
+
+/** The panel is drawn at each new frame and each new selection, and the controls follow both. */
+class LiveDashboard extends Dashboard {
+  renderPanel() {
+    super.renderPanel();
+    controls.show(this.scene, this.frame, this.selected);
+  }
+}
+
+const dashboard = new LiveDashboard((station) => {
   if (state.ended) return { recent: state.recent[station] ?? [], view: null };
   if (details.from !== state || details.station !== station) fetchDetails(station);
   return details.answer;
