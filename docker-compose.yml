@@ -5,6 +5,7 @@
 #   CACHEFLEET_DELAY=exp:2s docker compose up    and so for every variable under x-settings
 #   docker compose run --rm inject --delay 3s --restart    plays again under that delay
 #   CACHEFLEET_REQUESTS=shot-noise CACHEFLEET_RULE=online docker compose up    serves requests
+#   CACHEFLEET_TRACE=true docker compose up      records every message, for the report's chart
 #   CACHEFLEET_WATCH=false docker compose up --exit-code-from coordinator    ends at the verdict
 
 # An empty variable leaves the scenario's own value in force.
@@ -49,6 +50,7 @@ x-settings: &settings
   CACHEFLEET_RUN_ID: ${CACHEFLEET_RUN_ID:-}
   CACHEFLEET_LOG_LEVEL: ${CACHEFLEET_LOG_LEVEL:-}
   CACHEFLEET_LOG_FORMAT: ${CACHEFLEET_LOG_FORMAT:-}
+  CACHEFLEET_TRACE: ${CACHEFLEET_TRACE:-}
   # Every setting in one text. When it changes, `up` replaces the broker too, and the containers
   # of the run before wait outside until their own turn comes.
   CACHEFLEET_LAUNCH: &launch >-
@@ -63,8 +65,8 @@ x-settings: &settings
     ${CACHEFLEET_DELAY_PER_KM:-}; ${CACHEFLEET_COORDINATOR_DELAY:-}; ${CACHEFLEET_LOSS:-};
     ${CACHEFLEET_DUPLICATE:-}; ${CACHEFLEET_FIFO:-}; ${CACHEFLEET_PARTITION:-};
     ${CACHEFLEET_SEED:-}; ${CACHEFLEET_TIME_LIMIT:-}; ${CACHEFLEET_RUN_ID:-};
-    ${CACHEFLEET_LOG_LEVEL:-}; ${CACHEFLEET_LOG_FORMAT:-}; ${CACHEFLEET_WATCH:-true};
-    ${CACHEFLEET_IMAGE:-}
+    ${CACHEFLEET_LOG_LEVEL:-}; ${CACHEFLEET_LOG_FORMAT:-}; ${CACHEFLEET_TRACE:-};
+    ${CACHEFLEET_WATCH:-true}; ${CACHEFLEET_IMAGE:-}
 
 x-logging: &logging
   driver: json-file
@@ -125,12 +127,15 @@ services:
     # to the owner of /owner, and becomes that user before the coordinator starts.
     user: "0:0"
     cap_add: [CHOWN, DAC_OVERRIDE, KILL, SETGID, SETUID]
-    entrypoint: [python, -m, cachefleet.cli.compose.entry, /owner, /runs/compose]
+    entrypoint: [python, -m, cachefleet.cli.compose.entry, /owner, runs/compose]
+    # From here the record has the path that it has on the host, which the summary then gives.
+    working_dir: /
     command: [coordinator]
     environment:
       <<: *settings
       CACHEFLEET_WATCH: ${CACHEFLEET_WATCH:-true}
       CACHEFLEET_WEB: ${CACHEFLEET_WEB:-true}
+      CACHEFLEET_WEB_CONTROLS: ${CACHEFLEET_WEB_CONTROLS:-true}
       CACHEFLEET_WEB_HOST: 0.0.0.0
       CACHEFLEET_WEB_PORT: ${CACHEFLEET_WEB_PORT:-8080}
     volumes:

@@ -13,6 +13,10 @@ from .file import BROKER_STORE, AgentService
 
 # Any run id: logins keep stations apart, not runs.
 _ROOT = "cachefleet/+/"
+_STATIONS_OWN = (*KINDS.values(), "trace")
+_INJECTING = [f"read {_ROOT}presence/+", f"read {_ROOT}status/+", f"readwrite {_ROOT}control"]
+# The login of the live page's controls. No service's name starts with an underscore.
+_CONTROLS = "_controls"
 _NEWS = ("placement/+", "changes/+", "presence/+", "control")
 # Mosquitto's own default. More would slow every login, and random passwords need no stretching.
 _HASH_ROUNDS = 101
@@ -27,11 +31,11 @@ autosave_interval 1"""
 def secret_files(agents: Sequence[AgentService]) -> dict[str, str]:
     """Return the contents of `secrets/` by path: a new login for each service, under its name."""
     rights = {
-        "coordinator": [f"read {_ROOT}{kind}/+" for kind in KINDS.values()]
+        "coordinator": [f"read {_ROOT}{kind}/+" for kind in _STATIONS_OWN]
         + [f"read {_ROOT}control", f"read {_ROOT}totals"],
         "users": [f"read {_ROOT}{topic}" for topic in _NEWS]
         + [f"write {_ROOT}requests/+", f"readwrite {_ROOT}totals"],
-        "inject": [f"read {_ROOT}presence/+", f"read {_ROOT}status/+", f"readwrite {_ROOT}control"],
+        "inject": _INJECTING,
         **{agent.name: list(_agent_rights(agent)) for agent in agents},
     }
     rights = {user: [*granted, f"read {LAUNCH_TOPIC}"] for user, granted in rights.items()}
@@ -43,7 +47,12 @@ def secret_files(agents: Sequence[AgentService]) -> dict[str, str]:
     # The broker's container logs in too, to publish the launch and to check its health.
     rights["broker"] = [f"write {LAUNCH_TOPIC}"]
     passwords["broker"] = secrets.token_hex(24)
+    rights[_CONTROLS], passwords[_CONTROLS] = _INJECTING, secrets.token_hex(24)
     return files | {
+        # CACHEFLEET_WEB_CONTROLS picks one, so the login is in the container only when it is used.
+        "controls/false.env": "",
+        "controls/true.env": f"CACHEFLEET_CONTROLS_USERNAME={_CONTROLS}\n"
+        f"CACHEFLEET_CONTROLS_PASSWORD={passwords[_CONTROLS]}\n",
         ".gitignore": "*\n",
         "broker/mosquitto_pub": f"-u broker\n-P {passwords['broker']}\n",
         "broker/passwords": "".join(f"{user}:{_hash(word)}\n" for user, word in passwords.items()),
@@ -71,7 +80,7 @@ def _agent_rights(agent: AgentService) -> Iterator[str]:
     # Not only the neighbours', because `up` can change the radius, and with it who they are.
     yield from (f"read {_ROOT}{topic}" for topic in _NEWS)
     for station in map(escape, agent.stations):
-        yield from (f"write {_ROOT}{kind}/{station}" for kind in KINDS.values())
+        yield from (f"write {_ROOT}{kind}/{station}" for kind in _STATIONS_OWN)
         yield f"read {_ROOT}requests/{station}"
         yield f"write {_ROOT}lock/+/{station}"
         yield f"read {_ROOT}lock/{station}/+"

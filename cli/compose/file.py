@@ -41,6 +41,11 @@ _PREPARE_GUARDED = f"""\
         mkdir -p /run/broker {BROKER_STORE} && cp /secrets/* /run/broker || exit
         chown -R mosquitto:mosquitto /run/broker {BROKER_STORE} || exit"""
 _BROKER_LOGIN = "      XDG_CONFIG_HOME: /secrets  # where mosquitto_pub finds its login"
+_COORDINATOR_LOGINS = """\
+    env_file:
+      - secrets/coordinator.env
+      # With `true`, it also gets a login that lets the live page inject.
+      - secrets/controls/${CACHEFLEET_WEB_CONTROLS:-false}.env"""
 _INJECT = "    entrypoint: [cachefleet, inject]"
 _INJECT_AND_WAIT = """\
     # It ends once the broker has saved the change, which takes up to 2 s.
@@ -115,7 +120,7 @@ def compose_file(
         "broker_limits": (
             f"    ulimits: {{nofile: {open_files}}}" if open_files > _USUAL_OPEN_FILES else ""
         ),
-        "coordinator_login": login("coordinator"),
+        "coordinator_login": _COORDINATOR_LOGINS if acl else "",
         "coordinator_volume": mount and f"      - {mount}",
         "inject_start": _INJECT_AND_WAIT if acl else _INJECT,
         "inject_login": login("inject"),
@@ -130,6 +135,7 @@ def compose_file(
         first=agents[0].name,
         scenario=bundled or "/scenario/scenario.toml",
         tag=tag,
+        controls="false" if acl else "true",
         topic=LAUNCH_TOPIC,
         broker_port=BROKER_PORT,
     )
@@ -153,7 +159,7 @@ def _variables() -> list[str]:
         for name in _OPEN_TO_CHANGE.get(section, model.model_fields)
         if model.model_fields[name].description is not None and name != "start"
     ]
-    return [variable_name(name) for name in (*names, "run_id", "log_level", "log_format")]
+    return [variable_name(name) for name in (*names, "run_id", "log_level", "log_format", "trace")]
 
 
 def _service(agent: AgentService, login: str) -> str:

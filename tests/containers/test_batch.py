@@ -16,10 +16,11 @@ pytestmark = [pytest.mark.docker, pytest.mark.timeout(900)]
 
 @pytest.fixture(scope="module")
 def finished(checkout, image):
-    settings = {"watch": "false", "delay": "300ms", "guard": "lock", "seed": 7}
+    settings = {"watch": "false", "delay": "300ms", "guard": "lock", "seed": 7, "trace": "true"}
     with Fleet(checkout(), image, load_scenario("town"), **settings) as fleet:
         done = fleet.compose("up", "--exit-code-from", "coordinator", check=False)
         assert done.returncode == 0, done.stdout[-5000:] + done.stderr[-5000:]
+        assert re.search(r"Record +runs/compose\s", fleet.log("coordinator"))
         return fleet, fleet.result()
 
 
@@ -29,6 +30,13 @@ def test_it_ends_at_an_equilibrium_with_the_delay_measured_at_the_receivers(fini
     fleet.check_equilibrium(result)
     # A busy machine can only add to it.
     assert result["mean_delay"] >= 0.3
+
+
+def test_the_report_charts_the_messages_of_every_container(finished):
+    chart = finished[0].message_chart()
+    assert (chart["notes"], chart["crossings"]) == ([], [])
+    assert {arrow.receiver for arrow in chart["arrows"]} == set(range(12))
+    assert min(arrow.t - arrow.sent for arrow in chart["arrows"]) > 0.299
 
 
 def test_an_ordinary_user_can_read_and_delete_the_record_in_a_folder_that_docker_made(finished):
@@ -57,7 +65,7 @@ def test_every_variable_takes_effect_and_a_missed_time_limit_exits_3(checkout, i
         **{"partition": "s01,s02@1s-2s", "seed": 3, "time_limit": "1s"},
     }
     others = {"run_id": "mine", "log_level": "debug", "log_format": "json"}
-    others |= {"watch": "false", "web": "false"}
+    others |= {"watch": "false", "web": "false", "web_controls": "true", "trace": "true"}
     with Fleet(checkout(), image, load_scenario("town"), **settings, **others) as fleet:
         text = (fleet.folder / "docker-compose.yml").read_text()
         offered = {name.lower() for name in re.findall(r"\$\{CACHEFLEET_(\w+)", text)}

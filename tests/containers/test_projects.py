@@ -8,6 +8,7 @@ import sys
 import time
 from collections import Counter
 from pathlib import Path
+from urllib.request import ProxyHandler, Request, build_opener
 
 import pytest
 
@@ -49,7 +50,7 @@ def guarded(image, installed, tmp_path_factory):
     project = generate(folder, "sites.csv", *options, PYTHONPATH=installed)
     scenario = load_scenario(folder / "sites.csv")
     (folder / "sites.csv").unlink()
-    fleet = Fleet(project, f"{image}-generated", scenario)
+    fleet = Fleet(project, f"{image}-generated", scenario, web_controls="true", trace="true")
     try:
         with fleet:
             # There is no such image yet, so `up` has to build it.
@@ -67,6 +68,18 @@ def test_awkward_ids_converge_under_the_acl_with_stored_and_overridden_settings(
     agents = json.loads((guarded.record / "run.json").read_text())["settings"]["agents"]
     assert agents["guard"] == "lock"
     assert load_scenario(guarded.record / "scenario" / "scenario.toml").wake(0) == 0.2
+
+
+def test_the_trace_and_the_controls_pass_the_acl(guarded):
+    headers = {"Origin": guarded.page.rstrip("/"), "Content-Type": "application/json"}
+    request = Request(guarded.page + "api/control", b'{"control": "restart"}', headers)
+    with build_opener(ProxyHandler({})).open(request, timeout=60) as answer:
+        assert answer.read() == b"Sent: every cache starts again."
+    guarded.wait_for("restart", lambda: guarded.result()["events"])
+    guarded.wait_for_equilibrium(login=login(guarded, "users"))
+    # A second connection with the coordinator's own login would have thrown it off.
+    assert "connection lost" not in guarded.log("coordinator")
+    assert {station for _, station, *_ in guarded.message_chart()["moves"]} == set(range(len(IDS)))
 
 
 def test_a_wrong_password_gives_a_clear_error(guarded):
@@ -219,14 +232,14 @@ def test_a_shard_outside_docker_joins_over_tls_as_the_docs_describe(image, tmp_p
     script = script.replace("192.0.2.10:8883", "127.0.0.1:0")
     subprocess.run(["sh", "-ec", script], cwd=folder, check=True)
 
-    with Fleet(folder, image, load_scenario("town"), log_level="debug") as fleet:
+    with Fleet(folder, image, load_scenario("town"), log_level="debug", trace="true") as fleet:
         fleet.compose("up", "--detach", "shard-1")
         secret = password(fleet, "shard-2")
         (tmp_path / "password").write_text(secret + "\n")
         agent = [sys.executable, "-m", "cachefleet", "agent", folder / "scenario/scenario.toml"]
         agent += ["--shard", "2/2", "--broker", f"mqtts://{fleet.address('broker', 8883)}"]
         agent += ["--username", "shard-2", "--password-file", tmp_path / "password"]
-        agent += ["--wake", "200ms", "--log-level", "debug", "--connect-timeout", "60s"]
+        agent += ["--wake", "200ms", "--log-level", "debug", "--connect-timeout", "60s", "--trace"]
         env = clean_environment()
         untrusting = subprocess.run(agent, env=env, capture_output=True, text=True)
         assert (untrusting.returncode, "--ca-file" in untrusting.stderr) == (1, True)
@@ -239,5 +252,6 @@ def test_a_shard_outside_docker_joins_over_tls_as_the_docs_describe(image, tmp_p
                 shard.kill()
                 shard.wait()
         seen = (tmp_path / "log").read_text() + untrusting.stderr + fleet.compose("logs").stdout
+        assert {station for _, station, *_ in fleet.message_chart()["moves"]} == set(range(12))
         assert secret not in seen
         assert password(fleet, "shard-1") not in seen

@@ -1,6 +1,7 @@
 """The committed Compose file in real containers: an ordinary day, and then each failure."""
 
 import json
+import re
 import shutil
 import subprocess
 import sys
@@ -9,17 +10,25 @@ from urllib.request import ProxyHandler, build_opener
 import pytest
 
 from cachefleet import load_scenario
+from support import pages
 from support.containers import Fleet, clean_environment, docker
 
 pytestmark = [pytest.mark.docker, pytest.mark.timeout(900)]
 
 # It overlaps eight others, so its loss is felt.
 BUSIEST = "s09"
+# What a page of another origin can try: a request that needs no permission, and one that does.
+TRY_TO_INJECT = """async (url) => {
+  const request = { method: "POST", body: JSON.stringify({ control: "delay", value: "99s" }) };
+  await fetch(url, { ...request, mode: "no-cors" }).catch(() => {});
+  await fetch(url, { ...request, headers: { "Content-Type": "application/json" } }).catch(() => {});
+}"""
 
 
 @pytest.fixture(scope="module")
 def project(checkout, image):
-    with Fleet(checkout(), image, load_scenario("town")) as fleet:
+    # A delay of ten wake-ups, which is then one second, makes it oscillate.
+    with Fleet(checkout(), image, load_scenario("town"), wake="100ms") as fleet:
         yield fleet
 
 
@@ -83,6 +92,42 @@ def test_a_restart_makes_the_settled_fleet_play_again(town):
     town.wait_for("restart", lambda: len(town.result()["events"]) > before)
     assert town.wait_for_equilibrium()["events"][-1]["moves"] > 0
     assert "Add --restart" in town.compose("run", "--rm", "-T", "inject", "--reset").stdout
+
+
+def test_the_mouse_makes_it_oscillate_and_cures_it_and_no_other_page_can(town):
+    with pages.chromium() as browser, pages.another_site() as elsewhere:
+        from playwright.sync_api import expect
+
+        page = browser.new_page()
+        note, verdict = page.locator("#controls-note"), page.locator("#verdict-title")
+
+        def press(name, answer):
+            page.get_by_role("button", name=name, exact=True).click()
+            expect(note).to_contain_text(answer)
+
+        def oscillates():
+            # Now and then the fleet gets to an equilibrium in spite of the delay.
+            if verdict.text_content() == "Converged":
+                press("Restart", "starts again")
+                expect(verdict).not_to_have_text("Converged")
+            return verdict.text_content() == "Oscillating"
+
+        page.goto(elsewhere)
+        page.evaluate(TRY_TO_INJECT, town.page + "api/control")
+        with page.expect_event("requestfailed") as framing:
+            page.set_content(f'<iframe src="{town.page}"></iframe>')
+        assert "BLOCKED" in framing.value.failure
+        # The browser takes this name to be 127.0.0.1, as it would a name that has been rebound.
+        page.goto(town.page.replace("127.0.0.1", "rebound.localhost"))
+        press("10s", "answer only to localhost")
+
+        page.goto(town.page)
+        press("1s", "nothing will show until you press Restart")
+        town.wait_for("oscillation", oscillates)
+        press("Reset faults", "own faults")
+        expect(verdict).to_have_text("Converged")
+    town.wait_for_equilibrium()
+    assert [event for event in town.events() if re.search("delay=(99|10)s", str(event))] == []
 
 
 @pytest.mark.parametrize(

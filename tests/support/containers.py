@@ -16,6 +16,8 @@ import shapely
 from pyproj import Proj
 
 from cachefleet.broker.local import free_port
+from cachefleet.coordinator.record.reader import StoredRun
+from cachefleet.coordinator.views.sequence.excerpt import excerpt_of
 from support import literal
 
 IMAGES = {
@@ -119,6 +121,14 @@ class Fleet:
 
     def address(self, service, port):
         return docker("port", self.container(service), str(port))
+
+    @property
+    def page(self):
+        return f"http://127.0.0.1:{self.settings['web_port']}/"
+
+    def message_chart(self):
+        """Return what the report would chart of the record as it stands."""
+        return excerpt_of(StoredRun(self.record))
 
     def log(self, service):
         command = ["docker", "logs", self.container(service)]

@@ -146,7 +146,7 @@ def test_every_station_has_a_service_and_every_port_is_on_loopback():
     ports = [port for service in services.values() for port in service.get("ports", ())]
     assert [port.split(":")[0] for port in ports] == ["127.0.0.1"] * 2
     assert [name for name, service in services.items() if "build" in service] == ["coordinator"]
-    for setting in ("DELAY", "LOSS", "RULE", "GUARD", "WAKE", "SEED"):
+    for setting in ("DELAY", "LOSS", "RULE", "GUARD", "WAKE", "SEED", "TRACE"):
         passed = selections(services, f"CACHEFLEET_{setting}")
         assert list(passed.values()) == [f"${{CACHEFLEET_{setting}:-}}"] * 14
 
@@ -287,11 +287,13 @@ def test_passwords_are_random_private_and_nowhere_else(capsys, umask):
     assert {path.stat().st_mode & 0o077 for path in (secrets, *secrets.rglob("*"))} == {0}
     assert Path("fleet/scenario/scenario.toml").stat().st_mode & 0o777 == 0o644
     passwords = {p: p.read_text().split("=")[-1].strip() for p in Path().glob("*/secrets/*.env")}
-    assert len(set(passwords.values())) == 2 * 15
+    for path in Path().glob("*/secrets/controls/true.env"):
+        passwords[path] = path.read_text().split("=")[-1].strip()
+    assert len(set(passwords.values())) == 2 * 16
     everything = contents(".") | {"output": "".join(capsys.readouterr()).encode()}
     for path, password in passwords.items():
         assert [where for where, text in everything.items() if password.encode() in text] == [path]
-    for line in (secrets / "broker/passwords").read_text().splitlines()[:-1]:
+    for line in (secrets / "broker/passwords").read_text().splitlines()[:-2]:
         user, _, rounds, salt, key = line.replace(":", "").split("$")
         password, salt = passwords[secrets / f"{user}.env"].encode(), base64.b64decode(salt)
         assert hashlib.pbkdf2_hmac("sha512", password, salt, int(rounds)) == base64.b64decode(key)
@@ -302,7 +304,7 @@ def test_each_login_writes_its_own_stations_topics_and_no_others():
     users = list(selections(compose(awkward_sites(), "--acl"), "CACHEFLEET_STATION"))
     may, topics = read_acl(), Topics("any/run")
     for owner, station in zip(users, AWKWARD_IDS, strict=True):
-        own = [topics.of(kind, station) for kind in ("placement", "status", "presence")]
+        own = [topics.of(kind, station) for kind in ("placement", "status", "presence", "trace")]
         for topic in (*own, topics.lock("no", station)):
             writers = [u for u in (*users, "coordinator", "inject") if may(u, "write", topic)]
             assert writers == [owner]
@@ -312,6 +314,27 @@ def test_each_login_writes_its_own_stations_topics_and_no_others():
     assert [u for u in (*users, "coordinator", "inject") if may(u, "write", topics.control)] == [
         "inject"
     ]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("words", "given", "on", "login"),
+    [
+        ((), "", "true", None),
+        ((), "false", "false", None),
+        (("--acl",), "", "false", None),
+        (("--acl",), "true", "true", "_controls"),
+    ],
+)
+def test_under_the_acl_the_controls_and_their_login_come_only_on_request(words, given, on, login):
+    if compose_command() is None:
+        pytest.skip("Docker Compose isn't installed")
+    compose("town", "--shards", "1", *words)
+    env = os.environ | {"CACHEFLEET_WEB_CONTROLS": given}
+    text = subprocess.check_output([*compose_command(), "config"], cwd="fleet", env=env, text=True)
+    settings = yaml.safe_load(text)["services"]["coordinator"]["environment"]
+    assert settings["CACHEFLEET_WEB_CONTROLS"] == on
+    assert settings.get("CACHEFLEET_CONTROLS_USERNAME") == login
 
 
 def test_a_shards_login_covers_its_stations_and_allows_a_connection_for_each():
