@@ -71,6 +71,11 @@ class Moves:
         return heard is None or heard < earlier.t
 
 
+def in_order(first: Move, second: Move) -> tuple[Move, Move]:
+    """Return two moves by their times. Those of separate agents may reach the trace swapped."""
+    return (second, first) if second.t < first.t else (first, second)
+
+
 def telling_pair(
     scenario: Scenario, entries: Iterable[Entry], among: set[int] | None
 ) -> tuple[Move, Move] | None:
@@ -81,8 +86,8 @@ def telling_pair(
             for earlier in moves.before(move):
                 crossed = moves.crosses(earlier, move)
                 if crossed and not set(earlier.took).isdisjoint(move.took):
-                    return earlier, move
+                    return in_order(earlier, move)
                 rank = (1, 0.0) if crossed else (0, earlier.t - move.t)
                 if rank > best_rank:
-                    best, best_rank = (earlier, move), rank
+                    best, best_rank = in_order(earlier, move), rank
     return best

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from itertools import islice
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from ...record.messages import Entry, StoredTrace
 from ...record.reader import StoredRun
 from ...result import Label
 from ..fold.history import Json
-from .crossings import Move, Moves, telling_pair
+from .crossings import Move, Moves, in_order, telling_pair
 
 MOST_LIFELINES = 12
 _MOST_STATIONS, _MOST_ITEMS, _MOST_REPEATS = 30, 30_000, 15_000
@@ -54,10 +55,9 @@ def excerpt_of(run: StoredRun, names: Sequence[str] = ()) -> Json:
         notes.append(f"This report holds {len(kept)} of the {len(scenario.ids):,} stations.")
     if notes:
         notes.append("Choose stations with report --stations: the fewer, the more time fits.")
-    if whole and (untraced := [scenario.ids[m] for m in sorted(set(kept) - excerpt.traced)]):
-        relayed = run.header.command == "coordinator"
-        advice = ": each agent needs --trace too" if relayed else ""
-        notes.append(f"The trace has nothing from {name_some(untraced)}{advice}.")
+    untraced = [scenario.ids[m] for m in sorted(set(kept) - excerpt.traced)]
+    if whole and untraced and run.header.command == "coordinator":
+        notes.append(f"The trace has nothing from {name_some(untraced)}. Do they run with --trace?")
     if whole and trace.flaw:
         notes.append(trace.flaw)
     return {
@@ -66,9 +66,9 @@ def excerpt_of(run: StoredRun, names: Sequence[str] = ()) -> Json:
         "most": MOST_LIFELINES,
         "span": (excerpt.since, excerpt.until),
         "opening": excerpt.opening(pair),
-        "moves": excerpt.moves,
+        "moves": sorted(excerpt.moves, key=itemgetter(0)),
         "arrows": sorted(excerpt.arrows + excerpt.repeats),
-        "crossings": excerpt.crossings,
+        "crossings": sorted(excerpt.crossings, key=itemgetter(0)),
         "notes": notes,
     }
 
@@ -129,11 +129,10 @@ class _Excerpt:
             changes = (_some(move.took, "+", " "), _some(move.dropped, "\N{MINUS SIGN}", " "))
             words = "start" if move.start else " ".join(filter(None, changes))
             self.moves.append((move.t, move.station, words, _some(move.files), move.start))
-            self.crossings += [
-                (move.t, move.station, earlier.t, earlier.station)
-                for earlier in self._follower.before(move)
-                if self._follower.crosses(earlier, move)
-            ]
+            for other in self._follower.before(move):
+                if self._follower.crosses(other, move):
+                    earlier, later = in_order(other, move)
+                    self.crossings.append((later.t, later.station, earlier.t, earlier.station))
         if entry.receiver not in self._kept or entry.kind not in _KINDS:
             return
         link, repeat = (entry.sender, entry.receiver, entry.kind), entry.repeat

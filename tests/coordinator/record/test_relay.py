@@ -101,4 +101,4 @@ async def test_the_verdict_finds_every_move_in_the_trace_and_none_cross_under_th
 async def test_the_report_names_the_stations_that_were_not_traced(tmp_path):
     run, _ = await played_apart(tmp_path, [True, False], guard="backoff", time_limit="200s")
     (note,) = excerpt_of(run)["notes"]
-    assert "nothing from s07, s08" in note and note.endswith("each agent needs --trace too.")
+    assert "nothing from s07, s08" in note and note.endswith("Do they run with --trace?")

@@ -49,6 +49,19 @@ def test_no_moves_cross_under_the_lock_even_with_loss(tmp_path):
     assert sum(bool(arrow.lost) for arrow in trace["arrows"]) == lost > 0
 
 
+def test_crossing_moves_may_reach_the_trace_swapped(run, tmp_path):
+    folder = shutil.copytree(run.folder, tmp_path / "run")
+    sendings = [(0, "s02", 0), (0, "s11", 0), (2.001, "s02", 1), (2, "s11", 1)]
+    entries = [
+        {"t": t, "event": "sent", "from": name, "kind": "placement", "files": [1 + n], "moves": n}
+        for t, name, n in sendings
+    ]
+    (folder / "messages.jsonl").write_text("\n".join(map(json.dumps, entries)))
+    trace = excerpt.excerpt_of(StoredRun(folder))
+    assert (trace["crossings"], trace["chosen"]) == ([(2.001, 1, 2, 10)], [10, 1])
+    assert [move[0] for move in trace["moves"]] == [0, 0, 2, 2.001]
+
+
 def test_a_long_trace_is_bounded_and_says_so(run, monkeypatch):
     monkeypatch.setattr(excerpt, "_MOST_ITEMS", 100)
     trace = excerpt.excerpt_of(run)
