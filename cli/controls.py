@@ -30,7 +30,7 @@ class Controls:
         """Inject what a control stands for, and say what was done."""
         injection = injection_for(control, value)
         if self._run.result is not None:
-            raise ServiceError("The run has ended. Start it with --watch to keep the fleet up.")
+            raise ServiceError("The run has ended. With --watch, a fleet outlasts its verdict.")
         if not self._run.coordinator.online:
             raise ServiceError("The coordinator has no broker. Try again when it is back.")
         quiet = structlog.wrap_logger(structlog.ReturnLogger())

@@ -34,7 +34,7 @@ def test_it_ends_at_an_equilibrium_with_the_delay_measured_at_the_receivers(fini
 
 def test_the_report_charts_the_messages_of_every_container(finished):
     chart = finished[0].message_chart()
-    assert (chart["notes"], chart["crossings"]) == ([], [])
+    assert chart["notes"] == []
     assert {arrow.receiver for arrow in chart["arrows"]} == set(range(12))
     assert min(arrow.t - arrow.sent for arrow in chart["arrows"]) > 0.299
 

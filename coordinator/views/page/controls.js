@@ -103,7 +103,7 @@ class Controls {
   /** Return the note's tone and its text. */
   advice() {
     const { frame, last } = this;
-    if (frame.ended) return ["", "The run has ended. Start it with --watch to keep the fleet up."];
+    if (frame.ended) return ["", "The run has ended. With --watch, a fleet outlasts its verdict."];
     if (this.busy) return ["", "Sending…"];
     if (last?.failed) return ["error", last.text];
     const atRest = AT_REST.includes(frame.verdict.kind);

@@ -7,9 +7,10 @@ import pytest
 
 from cachefleet import InputError
 from cachefleet.cli.controls import injection_for
+from cachefleet.cli.main import main
 from cachefleet.coordinator.views.document import live_page, report_page
 from cachefleet.runtime.arguments import injection_from
-from support import mqtt, pages
+from support import pages
 
 SITES = pages.FORMAT_1 / "scenario" / "stations-file.csv"
 
@@ -86,18 +87,11 @@ def test_only_the_page_itself_may_inject(fleet):
 
 
 @pytest.mark.slow
-def test_they_are_off_by_default(tmp_path):
-    with pages.serving(tmp_path, "run", SITES, "--watch") as served:
-        assert use(served, "restart")[0] == 404
-        assert "controls" not in json.loads(served.ask("api/scene")[2])
-
-
-@pytest.mark.slow
-def test_the_option_serves_the_page_unless_that_is_turned_off():
+def test_the_option_serves_the_page_unless_that_is_turned_off(capsys):
     words = ("run", "--count=2", "--wake=10ms", "--no-bound", "--web-controls", "--web-port=0")
-    assert "live page:" in mqtt.cli(*words).stdout
-    done = mqtt.cli(*words, "--no-web")
-    assert (done.returncode, "live page:" in done.stdout) == (0, False)
+    for more, served in (((), True), (("--no-web",), False)):
+        assert main([*words, *more]) == 0
+        assert ("live page:" in capsys.readouterr().out) == served
 
 
 @pytest.mark.slow

@@ -80,6 +80,8 @@ def test_it_is_read_only_and_answers_only_to_its_own_name(fleet):
         assert fleet.ask(path, Host=f"localhost:{fleet.port}")[0] == 200
         assert fleet.ask(path, Host="localhost.example")[0] == 403
     assert fleet.ask("api/station/8")[0] == fleet.ask("api/station/-1")[0] == 404
+    assert fleet.ask("api/control", "POST")[0] == 404
+    assert "controls" not in json.loads(fleet.ask("api/scene")[2])
     policy = fleet.ask("")[1]["Content-Security-Policy"]
     assert "default-src 'none'" in policy and "unsafe" not in policy
 
