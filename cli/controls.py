@@ -44,7 +44,8 @@ class Controls:
             raise InputError(str(error).replace(f"--{control}", f"Can't {control}", 1)) from None
         if injection.changes_fleet:
             return f"Sent: {describe(injection.fleet)}."
-        return f"In force: {in_force.describe()}."
+        faults = "the scenario's own faults" if in_force.is_reset else in_force.describe()
+        return f"In force: {faults}."
 
     def _broker_options(self) -> BrokerOptions:
         """Under an ACL, the coordinator's login may write nothing, so there can be another."""

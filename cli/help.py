@@ -75,7 +75,7 @@ _PAGES = {
             "simulate sites.csv --radius 500 --out runs/mine",
             "simulate --requests access.log --rule online",
         ],
-        f"{_PLAY} follow out trace json",
+        f"{_PLAY} follow out trace twin json",
         _ONLY_MQTT,
     ),
     "agent": _Page(

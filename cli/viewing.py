@@ -69,8 +69,9 @@ def play_in_view(
             return *await play(outputs, stop, [accompany]), stop.is_set()
 
         listeners = [run.history] if server or with_status else []
+        twin = (web and scenario.has_requests) if arguments.twin is None else arguments.twin
         with Outputs(
-            scenario, command, options, arguments.out, listeners, arguments.trace
+            scenario, command, options, arguments.out, listeners, arguments.trace, twin=twin
         ) as outputs:
             if server is not None:
                 _announce(server.url, outputs)

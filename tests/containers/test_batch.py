@@ -66,6 +66,7 @@ def test_every_variable_takes_effect_and_a_missed_time_limit_exits_3(checkout, i
     }
     others = {"run_id": "mine", "log_level": "debug", "log_format": "json"}
     others |= {"watch": "false", "web": "false", "web_controls": "true", "trace": "true"}
+    others |= {"twin": "false"}
     with Fleet(checkout(), image, load_scenario("town"), **settings, **others) as fleet:
         text = (fleet.folder / "docker-compose.yml").read_text()
         offered = {name.lower() for name in re.findall(r"\$\{CACHEFLEET_(\w+)", text)}

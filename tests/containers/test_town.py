@@ -83,7 +83,7 @@ def test_faults_are_injected_from_the_host_and_through_compose(town):
     assert "12 stations" in subprocess.check_output(command, env=clean_environment(), text=True)
     town.wait_for("injected delay", lambda: "70ms" in town.log(BUSIEST))
     assert "12 stations" in town.compose("run", "--rm", "-T", "inject", "--reset").stdout
-    town.wait_for("reset", lambda: "own faults" in town.log(BUSIEST))
+    town.wait_for("reset", lambda: "faults injected  reset" in town.log(BUSIEST))
 
 
 def test_a_restart_makes_the_settled_fleet_play_again(town):

@@ -29,8 +29,10 @@ function chips(items, textOf, onPick, chosen, most = FEW_CHIPS) {
 }
 
 function describeView({ recent, view }, neighbours) {
-  const words = ({ stale, age }) =>
-    stale ? `${count(stale)} of ${plural(neighbours, "neighbour")} out of date, by up to ${duration(age)}` : "fresh";
+  const words = ({ stale, age, misjudged }) => {
+    const names = misjudged ? ` (${some(misjudged)})` : "";
+    return stale ? `${count(stale)} of ${plural(neighbours, "neighbour")} out of date${names}, by up to ${duration(age)}` : "fresh";
+  };
   const parts = [];
   if (view) parts.push(`Now, by its last report: ${words(view)}.`);
   if (recent.length) parts.push(`At its last move: ${words(recent.at(-1))}.`);
