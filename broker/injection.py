@@ -69,7 +69,7 @@ class Injector(ConnectionOwner):
         self._ready, self._echoed = asyncio.Event(), asyncio.Event()
         self._known: set[str] = set()
         self._started: dict[str, float] = {}
-        self._unsettled: set[str] = set()
+        self._statuses: dict[str, Status] = {}
         self._control: Control | None = None
         self._sent: Control | None = None
         self.online = 0
@@ -96,10 +96,9 @@ class Injector(ConnectionOwner):
                 if self._sent and control.sent == self._sent.sent:
                     self._echoed.set()
         elif topic.startswith(self._topics.of("status", "")):
-            status, presence_topic = decode_any(Status, payload), self._presence_of(topic)
-            self._unsettled.discard(presence_topic)
-            if status is not None and not status.settled:
-                self._unsettled.add(presence_topic)
+            self._statuses.pop(self._presence_of(topic), None)
+            if status := decode_any(Status, payload):
+                self._statuses[self._presence_of(topic)] = status
         elif presence := decode_any(Presence, payload):
             self._known.add(topic)
             self._started.pop(topic, None)
@@ -118,7 +117,7 @@ class Injector(ConnectionOwner):
                 "`cachefleet run` prints its own when it starts."
             )
         self._check_names(injection)
-        self.online, self.settled = len(self._started), self._unsettled.isdisjoint(self._started)
+        self.online, self.settled = len(self._started), self._has_settled()
         # Stations tell the newer of two injections by `sent`, so it rises even if our clock lags.
         now = max(steady_time(), self._control.sent + _LEAST_GAP if self._control else 0.0)
         run_started = min(self._started.values(), default=0.0)
@@ -130,6 +129,15 @@ class Injector(ConnectionOwner):
             raise ServiceError(
                 "The broker didn't pass the change on. May this user write `control`?"
             )
+
+    def _has_settled(self) -> bool:
+        """A station that is settled on a version which nobody has any more has news on its way."""
+        statuses = [self._statuses[each] for each in self._started if each in self._statuses]
+        current = {status.version for status in statuses}
+        return all(
+            status.settled and all(seen < 0 or seen in current for seen in status.seen)
+            for status in statuses
+        )
 
     def _check_names(self, injection: Injection) -> None:
         cut_off = [name for cut in injection.partitions or () for name in cut.stations]

@@ -298,7 +298,10 @@ class Control(Section):
     def describe(self) -> str:
         """Return the faults in words."""
         parts = [f"{name}={value}" for name, value in self.faults.changes().items()]
-        parts += [f"partition={','.join(partition.stations)}" for partition in self.partition]
+        for partition in self.partition:
+            ahead = self.partitioned_at + partition.start - self.sent
+            soon = f" in {ahead:.3g}s" if partition.start and ahead > 0 else ""
+            parts.append(f"partition={','.join(partition.stations)}{soon}")
         return " ".join(parts) or "reset"
 
 

@@ -47,6 +47,9 @@ class Event:
 
 Listener = Callable[[Event], None]
 
+WITH_THE_BROKER = 0.25
+"""A broker that shuts down first publishes every last will, at most this many seconds before."""
+
 
 @dataclass
 class Joined(Event):

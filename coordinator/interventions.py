@@ -10,8 +10,11 @@ from typing import Any
 from ..topologies.scenario import Scenario
 from ..topologies.settings.schema import EventSettings, FleetChange, Partition
 from ..topologies.timeline import TimedEvent
+from .events import WITH_THE_BROKER
 
 Table = dict[str, Any]
+_ONE_INJECTION = 0.05
+"""The seconds within which the faults and the event of one injection are noted."""
 
 
 class Interventions:
@@ -29,7 +32,7 @@ class Interventions:
     def set_faults(self, t: float, changed: Table, partitions: Sequence[Partition]) -> None:
         """Note the faults that an injection has changed, and all the partitions that it leaves."""
         if changed:
-            self._injected.append(_table(EventSettings(at=max(t, 0.0), **changed)))
+            self._inject(_table(EventSettings(at=max(t, 0.0), **changed)))
         self._past_partitions += [
             each.model_copy(update={"end": min(t, each.end or t)})
             for each in self._partitions
@@ -40,19 +43,27 @@ class Interventions:
     def change_fleet(self, event: TimedEvent, change: FleetChange) -> None:
         """Note an injected event, as far as it had any effect."""
         ids = self._scenario.ids
-        self._injected.append(
+        self._inject(
             {
                 "at": max(event.at, 0.0),
                 "fail": [ids[station] for station in event.fail],
                 "recover": [ids[station] for station in event.recover],
                 "promote": list(change.promote) if event.promoted else [],
                 "restart": event.restart,
+                "unplanned": True,
             }
         )
 
     def note_unplanned(self, t: float, station: str, dies: bool) -> None:
         """Note a death or a return that no event caused."""
-        self._unplanned.append({"at": max(t, 0.0), "fail" if dies else "recover": [station]})
+        change = "fail" if dies else "recover"
+        self._unplanned.append({"at": max(t, 0.0), change: [station], "unplanned": True})
+
+    def note_broker_lost(self, t: float) -> None:
+        """Forget the deaths that the broker has announced as it shut down."""
+        past = self._unplanned
+        while past and "fail" in past[-1] and past[-1]["at"] >= t - WITH_THE_BROKER:
+            past.pop()
 
     def settings(self, end: float) -> Table:
         """Return what to lay over the scenario's tables for a run that ended at `end`, if anything.
@@ -83,6 +94,14 @@ class Interventions:
             }
         return tables
 
+    def _inject(self, event: Table) -> None:
+        """Keep the two halves of an injection as one event, so that they begin one phase."""
+        last = self._injected[-1] if self._injected else {}
+        if last.keys() & event.keys() == {"at"} and abs(last["at"] - event["at"]) < _ONE_INJECTION:
+            last |= event
+        else:
+            self._injected.append(event)
+
 
 def _table(section: EventSettings | Partition) -> Table:
     return section.model_dump(mode="json", exclude_defaults=True)
@@ -100,6 +119,8 @@ def _possible(events: list[Table]) -> list[Table]:
         said = {key: value for key, value in event.items() if value != []}
         if not said.get("restart"):
             said.pop("restart", None)
+        if not fail:
+            said.pop("unplanned", None)
         if len(said) > 1:
             kept.append({"at": event["at"]} | said)
     return kept

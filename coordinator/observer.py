@@ -166,6 +166,8 @@ class Observer(ABC):
 
     def note_broker(self, connected: bool, now: float) -> None:
         """Note that the coordinator has lost the broker, or has it again."""
+        if not connected:
+            self.interventions.note_broker_lost(now - self.origin)
         self._tell((BrokerBack if connected else BrokerLost)(*self._stamp(now)))
 
     def judge(self, now: float, hold: bool = False, await_all: bool = False) -> bool:

@@ -15,7 +15,7 @@ from ..broker.messages import Score
 from ..topologies.scenario import Scenario
 from ..topologies.settings.schema import Partition
 from ..topologies.tables.findings import name_some
-from .events import BrokerBack, BrokerLost, Due, Event, Injected, Joined, Left
+from .events import WITH_THE_BROKER, BrokerBack, BrokerLost, Due, Event, Injected, Joined, Left
 from .measures.paired import Paired
 from .result import Phase
 
@@ -49,6 +49,8 @@ class Phases:
         self._set_partitions(())
         self._tallies = [_Tally(0.0, ["start"], self._faults_at(0.0))]
         self._watching, self._heard_any = True, False
+        self._leaving: list[Left] = []
+        self._gone_with_broker: set[str] = set()
         self._counted = Score()
         self._paired = Score(), Score()
         """The last totals for which the twin's are known too."""
@@ -70,11 +72,19 @@ class Phases:
             if isinstance(event, Injected) and event.faults is not None:
                 self._set_partitions(event.partitions or ())
             self._cut(event.description)
+        elif isinstance(event, Joined) and event.station in self._gone_with_broker:
+            self._gone_with_broker.remove(event.station)
         elif isinstance(event, Joined | Left) and event.unplanned:
             self._cut(words_for(event))
+            if isinstance(event, Left):
+                self._leaving.append(event)
+            else:
+                self._leaving.clear()
         elif isinstance(event, BrokerLost | BrokerBack):
             self._watching = isinstance(event, BrokerBack)
             self._cut(words_for(event))
+            if not self._watching:
+                self._blame_the_broker(event.t)
 
     def level(self, t: float, hit: float) -> None:
         """Note the hit probability from now on."""
@@ -137,6 +147,13 @@ class Phases:
         return Phase.model_validate(
             {"start": tally.start, "end": end, "cause": cause, "faults": tally.faults} | figures
         )
+
+    def _blame_the_broker(self, t: float) -> None:
+        """Stations that went with the broker, and that come back with it, begin no phase."""
+        gone = [each for each in self._leaving if each.t >= t - WITH_THE_BROKER]
+        self._leaving, words, last = [], set(map(words_for, gone)), self._tallies[-1]
+        self._gone_with_broker.update(each.station for each in gone)
+        last.causes = [cause for cause in last.causes if cause not in words]
 
     def _sum_up(self) -> None:
         self._tallies[-1].integral += self._hit * (self._t - self._summed_to)

@@ -129,11 +129,16 @@ def _phase_rows(result: Result) -> list[tuple[str, str]]:
     rows, hidden = [], max(0, len(phases) - _MOST_PHASES)
     if hidden:
         rows.append(("Phases", f"{hidden:,} earlier ones are in the result"))
+    ends = [*(event.at for event in result.events[1:]), result.elapsed]
     for phase, following in zip(phases[hidden:], [*phases[hidden + 1 :], None], strict=False):
         rows.append((f"From {format_duration(phase.start)}", f"{phase.cause}: {_worth(phase)}"))
-        for event in result.events:
+        for event, end in zip(result.events, ends, strict=False):
             if phase.start <= event.at and (following is None or event.at < following.start):
-                rows.append(("", _aftermath(event, serving)))
+                if not serving and event.converged_after is not None:
+                    end = event.at + event.converged_after
+                # What follows an event is counted up to the next, and so through changes of faults.
+                beyond = f" up to {format_duration(end)}" if end > phase.end + 0.1 else ""
+                rows.append(("", _aftermath(event, serving) + beyond))
     return rows
 
 
@@ -144,8 +149,8 @@ def _worth(phase: Phase) -> str:
         return "not seen" if phase.requests is None else "no request scored"
     words = f"hit ratio {phase.hit_ratio:.4f} of {phase.requests:,}"
     if phase.twin_hit_ratio is not None:
-        margin = "" if phase.margin is None else f" ± {phase.margin:.4f}"
-        words += f", {phase.hit_ratio - phase.twin_hit_ratio:+.4f}{margin} against the twin"
+        margin = "?" if phase.margin is None else f"{phase.margin:.4f}"
+        words += f", {phase.hit_ratio - phase.twin_hit_ratio:+.4f} ± {margin} against the twin"
     return words
 
 

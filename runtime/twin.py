@@ -11,6 +11,7 @@ events, and of the injected ones those that are no failure. Nothing that it does
 import asyncio
 import time
 from collections.abc import Callable
+from copy import copy
 from dataclasses import replace
 from heapq import heappop
 from random import Random
@@ -36,6 +37,8 @@ _PATIENCE = 15.0
 
 class _FaultlessEngine(ServingEngine):
     def __init__(self, scenario: Scenario, endless: bool) -> None:
+        scenario = copy(scenario)
+        scenario.timeline = [replace(e, fail=()) if e.unplanned else e for e in scenario.timeline]
         super().__init__(scenario, endless=endless)
         self._links = Links(scenario, Random(0), gap=0.0, network=LinkSettings.model_validate({}))
 

@@ -28,6 +28,7 @@ class TimedEvent:
     catalogue: Catalogue
     faults: FaultChange
     description: str
+    unplanned: bool = False
 
     @property
     def shifts(self) -> bool:
@@ -69,6 +70,7 @@ def build_timeline(
                 catalogue=catalogue,
                 faults=event,
                 description=describe(event),
+                unplanned=event.unplanned,
             )
         )
     return timeline

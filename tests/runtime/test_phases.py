@@ -10,8 +10,10 @@ import pytest
 from cachefleet import Simulation, load_scenario, simulate
 from cachefleet.agents.users.radio import Radio
 from cachefleet.broker.local import free_port, local_broker
+from cachefleet.broker.messages import Placement
 from cachefleet.coordinator.events import Joined, Left
 from cachefleet.coordinator.phases import Phases
+from cachefleet.coordinator.popularity_observer import PopularityObserver
 from cachefleet.coordinator.record.reader import StoredRun
 from cachefleet.coordinator.record.writer import RunRecord
 from cachefleet.coordinator.views.report.replay import replay
@@ -125,6 +127,45 @@ def test_in_virtual_time_it_can_even_give_the_same_figures(tmp_path):
     assert [each.hit_ratio for each in again.phases] == [each.hit_ratio for each in first.phases]
 
 
+def test_a_replay_has_the_same_twin(tmp_path):
+    run = Simulation("town", out=tmp_path, twin=True, **REQUESTS)
+    run.advance(10.005).inject(fail="s02,s03", delay="1s").advance(10).inject(recover="s02")
+    first = run.advance().result()
+    again = simulate(tmp_path / "scenario" / "scenario.toml", twin=True)
+    untouched = simulate("town", **REQUESTS)
+    assert again.twin_hit_ratio == first.twin_hit_ratio == untouched.hit_ratio > again.hit_ratio
+
+
+def test_the_wills_of_a_broker_that_shuts_down_are_no_failures():
+    observer = PopularityObserver(load_scenario("town", count=3), 0.0, real_time=True)
+
+    def join(station, boot, now):
+        placement = Placement(boot=boot, version=boot, files=(0,), sent=now, started=0)
+        placement.sender = station
+        observer.witness(placement, now)
+
+    for station in range(3):
+        join(station, 10, 0.0)
+    for station, now in enumerate((5.0, 9.0, 9.01)):
+        observer.bury(station, 10, now)
+    observer.note_broker(False, 9.02)
+    observer.note_broker(True, 13.0)
+    for station in range(3):
+        join(station, 20, 14.0 + station)
+    name = observer.scenario.ids[0]
+    assert [each.cause for each in observer.result(20.0).phases] == [
+        "start",
+        f"{name} goes offline",
+        "the broker is lost",
+        "the broker is back",
+        f"{name} is back online",
+    ]
+    assert observer.interventions.settings(20.0)["events"] == [
+        {"at": 5.0, "fail": [name], "unplanned": True},
+        {"at": 14.0, "recover": [name]},
+    ]
+
+
 def test_a_guard_can_be_tried_on_the_same_experiment(tmp_path):
     first = experiment(out=tmp_path)
     locked = simulate(tmp_path / "scenario" / "scenario.toml", guard="lock")
@@ -203,10 +244,9 @@ def test_over_mqtt_deaths_and_the_brokers_loss_are_phases_and_the_shutdown_is_no
     stored = tomllib.loads((tmp_path / "scenario" / "scenario.toml").read_text())["events"]
     times = [event.pop("at") for event in stored]
     assert stored == [
-        {"fail": [names[2]]},
+        {"fail": [names[2]], "unplanned": True},
         {"recover": [names[2]]},
-        {"delay": "20ms"},
-        {"fail": ["s05"]},
+        {"delay": "20ms", "fail": ["s05"], "unplanned": True},
     ]
     starts = [each.start for each in result.phases]
     assert times == pytest.approx([*starts[1:4], starts[3]], abs=0.1)

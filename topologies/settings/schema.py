@@ -175,6 +175,8 @@ class EventSettings(FaultChange, FleetChange):
 
     at: Duration
     zipf: Annotated[float, Field(ge=0)] | None = None
+    unplanned: bool = False
+    """Whether its failures are faults, which the run's twin is spared."""
 
     @model_validator(mode="after")
     def _does_something(self) -> Self:

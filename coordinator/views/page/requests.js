@@ -10,7 +10,7 @@ function gapText(phase, digits = 4) {
   if (gap === null) return "–";
   const size = Math.abs(gap).toFixed(digits);
   const sign = Number(size) ? (gap < 0 ? "−" : "+") : "";
-  return sign + size + (phase.margin === null ? "" : ` ± ${phase.margin.toFixed(digits)}`);
+  return sign + size + ` ± ${phase.margin?.toFixed(digits) ?? "?"}`;
 }
 
 /** Each pane has a `curve` for a run, and a `mean` for a phase. It shows if any run `needs` it. */
