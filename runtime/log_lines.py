@@ -46,7 +46,7 @@ def _moved(entry: _Entry, listed: _Lister) -> list[_Part]:
 
 def _misjudged(entry: _Entry, listed: _Lister) -> list[_Part]:
     gains = f"gain {_gain(entry['actual'])}, not {_gain(entry['expected'])}"
-    news = f"news from {listed(entry['neighbours'])} came {format_duration(entry['late'])} late"
+    news = f"heard {listed(entry['neighbours'])} {format_duration(entry['late'])} late"
     return [
         (_YELLOW, f"misjudged its move at {entry['moved_at']:.2f}s"),
         (_RED if entry["actual"] < 0 else _PLAIN, gains),

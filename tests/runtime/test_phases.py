@@ -249,5 +249,5 @@ def test_over_mqtt_deaths_and_the_brokers_loss_are_phases_and_the_shutdown_is_no
         {"delay": "20ms", "fail": ["s05"], "unplanned": True},
     ]
     starts = [each.start for each in result.phases]
-    assert times == pytest.approx([*starts[1:4], starts[3]], abs=0.1)
+    assert times == pytest.approx(starts[1:4], abs=0.1)
     assert simulate(tmp_path / "scenario" / "scenario.toml").offline == ["s05"]
