@@ -3,8 +3,9 @@ from pathlib import Path
 
 import pytest
 
-from cachefleet import Simulation, simulate
+from cachefleet import Simulation, load_scenario, simulate
 from cachefleet.coordinator.events import Counted, Event, Moved, read_event
+from cachefleet.coordinator.request_observer import RequestObserver
 from support.mqtt import read_events
 
 RECORDS = Path(__file__).parents[1] / "records"
@@ -25,6 +26,11 @@ def test_every_kind_is_emitted_reads_back_the_same_and_is_in_the_manual(tmp_path
     simulate(requests="zipf", request_count=20, on_event=seen.append)
     simulate(requests="zipf", request_count=20, capacity=99, out=tmp_path / "large")
     seen += read_events(tmp_path / "large")
+    observer = RequestObserver(load_scenario("town", requests="zipf"), 0.0)
+    observer.listeners.append(lambda event: seen.append(event.as_dict()))
+    observer.note_broker(False, 1.0)
+    observer.note_broker(True, 2.0)
+    observer.note_twin("it can't keep up", 3.0)
     for line in map(json.dumps, seen):
         assert json.dumps(read_event(line).as_dict()) == line
     kinds = {each.kind for each in Event.__subclasses__() + Counted.__subclasses__()} - {""}
