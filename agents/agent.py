@@ -12,16 +12,19 @@ from structlog.typing import FilteringBoundLogger
 
 from ..broker.claims import Claim
 from ..broker.clocks import RunStart, steady_time
-from ..broker.codec import Codec, Rejected, kinds_in
+from ..broker.codec import ADDRESSED_KINDS, Codec, Rejected, kinds_in
 from ..broker.connection import BrokerOptions, Connection, Packet
 from ..broker.faults import Links
 from ..broker.liveness import SilenceDetector
 from ..broker.messages import (
+    Addressed,
     Announcement,
     AnyMessage,
     Changes,
     Control,
+    GuardMessage,
     InjectedEvent,
+    News,
     Placement,
     Presence,
     Requests,
@@ -37,10 +40,11 @@ from ..topologies.timeline import TimedEvent
 from .audience import Audience
 from .building import algorithms_of, build_station
 from .clock import Pace, WakeClock
+from .guards.base import overrides
 from .log import StationLog
 from .serving_station import ServingStation
 from .station import Station
-from .trace import RelayedTrace, Trace, Traced
+from .trace import RelayedTrace, Trace
 
 _MOST_HELD_BACK = 50_000
 # A clean session gets nothing again after a lost connection, so QoS 1 would deliver no more. Its
@@ -89,7 +93,7 @@ class Agent(Subscriber):
         self._tidy, self._trace, self._on_origin = tidy, trace, on_origin
         self._name = name = scenario.ids[number]
         self._neighbours = scenario.game.regions.neighbours[number]
-        topics = self._topics
+        topics, guard = self._topics, algorithms_of(scenario).guard
         self._outgoing = {kind: topics.of(word, name) for kind, word in kinds_in(scenario).items()}
         if scenario.has_requests:
             self._incoming[topics.of("requests", name)] = Requests, number
@@ -99,8 +103,10 @@ class Agent(Subscriber):
             self._incoming[topics.of("presence", other)] = Presence, neighbour
             if scenario.large_caches:
                 self._incoming[topics.of("changes", other)] = Changes, neighbour
-            if algorithms_of(scenario).guard.uses_tokens:
-                self._incoming[topics.lock(name, other)] = Token, neighbour
+            if guard.uses_tokens:
+                self._incoming[topics.between("lock", name, other)] = Token, neighbour
+            if overrides(guard, "on_message"):
+                self._incoming[topics.between("guard", name, other)] = GuardMessage, neighbour
         client_id = f"cachefleet/{escape(run_id)}/{escape(name)}"
         self._claim = claim = Claim(broker_options, run_id, name, log, newcomer)
         shared = broker_options.polite
@@ -329,7 +335,7 @@ class Agent(Subscriber):
             self._station.hear_batch(message, now)
             self._flush()
             return
-        assert isinstance(message, Announcement | Presence | Token)
+        assert isinstance(message, News)
         if not retained:
             self._peer_clocks.translate(message, now)
         if isinstance(message, Presence):
@@ -342,7 +348,7 @@ class Agent(Subscriber):
             message.sent = now
             arrivals = [(self._links.notice_arrival(sender, self._number, now), self._number)]
         else:
-            self._taken: Traced = message
+            self._taken: News = message
             if isinstance(message, Announcement):
                 self._note_life(message, retained)
                 if not (self._playing and self._station.listens):
@@ -369,23 +375,18 @@ class Agent(Subscriber):
         self._station.expect(placement.sender, placement.boot)
         self._run_start.learn(placement.origin or placement.started)
 
-    def _release(self, message: Traced, meant_for: Station) -> None:
+    def _release(self, message: News, meant_for: Station) -> None:
         self._held_back -= 1
         if self._playing and meant_for is self._station:
             self._deliver(message)
         elif self._trace is not None:
             self._trace.lost(message, self._number, steady_time(), "offline")
 
-    def _deliver(self, message: Traced) -> None:
+    def _deliver(self, message: News) -> None:
         now = self._now()
         if self._trace is not None:
             self._trace.arrived(message, self._number, now)
-        if isinstance(message, Announcement):
-            self._station.receive(message, now)
-        elif isinstance(message, Token):
-            self._station.receive_token(message, now)
-        else:
-            self._station.receive_presence(message, now)
+        self._station.take(message, now)
         self._flush()
 
     def _set_alarm(self, after: float) -> None:
@@ -415,14 +416,17 @@ class Agent(Subscriber):
     def _flush(self) -> None:
         run_started = self._feed.run_started
         for message in self._station.outbox:
-            if self._trace is not None and isinstance(message, Announcement | Token):
+            if isinstance(message, GuardMessage):
+                message.sent = self._now()
+            if self._trace is not None and isinstance(message, Announcement | Addressed):
                 self._trace.sent(message, message.sent)
             if isinstance(self._trace, RelayedTrace):
                 topic = self._topics.of("trace", self._name)
                 for payload in map(self._codec.encode, self._trace.batches(self.origin)):
                     self._connection.publish(Packet(topic, payload, retain=False))
-            if isinstance(message, Token):
-                topic = self._topics.lock(self._scenario.ids[message.receiver], self._name)
+            if isinstance(message, Addressed):
+                kind, to = ADDRESSED_KINDS[type(message)], self._scenario.ids[message.receiver]
+                topic = self._topics.between(kind, to, self._name)
                 self._connection.publish(Packet(topic, self._codec.encode(message), retain=False))
                 continue
             if isinstance(message, Presence):

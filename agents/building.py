@@ -67,11 +67,13 @@ def build_station(
             "sense for a rule that acts on requests. Add --requests."
         )
     else:
+        names = tuple(scenario.ids[each] for each in (number, *responder.neighbourhood.neighbours))
         try:
-            station = checked = kind.checked(responder, algorithms.rule(constants, random), *rest)
+            rule = algorithms.rule(constants, random)
+            station = checked = kind.checked(responder, rule, *rest, names)
         except Exception as error:
-            raise explained(error, scenario.ids[number], 0.0) from error
-        checked.name, checked.origin = scenario.ids[number], origin or 0.0
+            raise explained(error, names[0], 0.0) from error
+        checked.origin = origin or 0.0
     if isinstance(station, ServingStation):
         station.equip(number in scenario.large_caches, bool(scenario.large_caches))
     if kind.trickles and algorithms.guard.uses_tokens:

@@ -65,6 +65,10 @@ class ServingStation(Station):
             self.outbox += self.announcer.beat(now)
         super().repeat(now)
 
+    def repeat_placement(self, now: float) -> None:
+        if self.announcer.whole:
+            self.outbox.append(self.announcer.repeat_whole(now))
+
     def status(self, vouch: bool = True) -> Status:
         """Return the station's counters."""
         return super().status(vouch=False)
@@ -78,10 +82,6 @@ class ServingStation(Station):
         self.repeats += 1
         if isinstance(message, Changes):
             self.announcer.hear(message)
-
-    def _repeat_placement(self, now: float) -> None:
-        if self.announcer.whole:
-            self.outbox.append(self.announcer.repeat_whole(now))
 
     def _play_best(self, now: float) -> None:
         move = self.view.best_change()

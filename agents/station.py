@@ -14,7 +14,17 @@ from bisect import bisect_left
 from dataclasses import replace
 from typing import ClassVar
 
-from ..broker.messages import UNHEARD, Announcement, Message, Placement, Presence, Status, Token
+from ..broker.messages import (
+    Addressed,
+    Announcement,
+    GuardMessage,
+    Message,
+    News,
+    Placement,
+    Presence,
+    Status,
+    Token,
+)
 from ..game.catalogue import Catalogue, Change, Files
 from ..game.response import Responder
 from .guards.base import Guard
@@ -51,6 +61,8 @@ class Station:
         "wakes",
     )
     _view_kind: ClassVar[type[View]] = View
+    restless = False
+    """Whether it must be woken even while `idle`."""
 
     def __init__(
         self,
@@ -60,11 +72,13 @@ class Station:
         wake: float,
         log: StationLog | None = None,
         start: Files | None = None,
+        names: tuple[str, ...] = (),
     ) -> None:
         """`start`, if given, takes the place of the rule's first placement."""
         self._start = start
         self.wakes, self.listens = rule.wakes, rule.listens
         self.view = self._view_kind(responder)
+        self.view.names = names
         self.outbox: list[Message] = []
         self.idle = False
         self.messages = self.repeats = self.bytes = self.dropped = self.skipped_wakes = 0
@@ -124,6 +138,17 @@ class Station:
         if self._log and version == self.view.head.version:
             self._log_stay(self._log, now)
 
+    def take(self, news: News, now: float) -> None:
+        """Take whatever has come from a neighbour."""
+        if isinstance(news, Announcement):
+            self.receive(news, now)
+        elif isinstance(news, Token):
+            self.receive_token(news, now)
+        elif isinstance(news, GuardMessage):
+            self.receive_message(news, now)
+        else:
+            self.receive_presence(news, now)
+
     def receive(self, message: Announcement, now: float) -> None:
         """Take a neighbour's placement, or its changes."""
         slot, view, guard = bisect_left(self._neighbours, message.sender), self.view, self._guard
@@ -152,12 +177,7 @@ class Station:
 
     def receive_token(self, token: Token, now: float) -> None:
         """Take a neighbour's message to the guard, and the placement that comes with it."""
-        if token.repeat:
-            self.repeats += 1
-        else:
-            self.messages += 1
-            self.bytes += token.size
-            self.latency += now - token.sent
+        self._count(token, now)
         slot = bisect_left(self._neighbours, token.sender)
         old = self.view.latest[slot]
         if self._log:
@@ -168,6 +188,12 @@ class Station:
                 self._log.heard(old, token.placement, now)
         self._guard.receive(slot, token, now)
         self._react(now)
+
+    def receive_message(self, message: GuardMessage, now: float) -> None:
+        """Take what a neighbour's guard has to say to ours."""
+        self._count(message, now)
+        name = self.view.names[1 + bisect_left(self._neighbours, message.sender)]
+        self._guard.on_message(name, message.data, now)
 
     def receive_presence(self, presence: Presence, now: float) -> None:
         """Take the notice that a neighbour's connection has ended; its cache counts as empty."""
@@ -201,19 +227,31 @@ class Station:
         spacing, trickle = 1, self.trickle
         if trickle:
             trickle.beat()
-            if trickle.beats > 1 and UNHEARD in self.view.seen:
+            if trickle.beats > 1 and self.view.unheard:
                 trickle.note_loss()
             spacing = trickle.spacing
         self._silent_beats += 1
         # A repeat on the heels of the original could overtake it, and so shorten the delay.
         if self._silent_beats > 1 and self._silent_beats % spacing == 0:
-            self._repeat_placement(now)
+            self.repeat_placement(now)
         self.outbox.append(self.status())
         # The guard's repeats needn't show that the station is alive, so they can be rarer still.
         if not trickle or trickle.beats % (2 * spacing - 1) == 0:
-            self._guard.repeat(now)
+            self.repeat_guard(now)
         if self._log and self._guard.waiting:
             self._log.waiting(self.view, self._guard.awaited(), now)
+
+    def repeat_placement(self, now: float) -> None:
+        """Say again what the station holds."""
+        self.outbox.append(replace(self.view.own, sent=now, repeat=True))
+
+    def repeat_guard(self, now: float) -> None:
+        """Let the guard say again what may have been lost."""
+        before = len(self.outbox)
+        self._guard.repeat(now)
+        for message in self.outbox[before:]:
+            if isinstance(message, GuardMessage):
+                message.repeat = True
 
     def status(self, vouch: bool = True) -> Status:
         """Return what the station can vouch for right now, or else just its counters."""
@@ -235,6 +273,14 @@ class Station:
             skipped_wakes=self.skipped_wakes,
             sender=own.sender,
         )
+
+    def _count(self, message: Addressed, now: float) -> None:
+        if message.repeat:
+            self.repeats += 1
+        else:
+            self.messages += 1
+            self.bytes += message.size
+            self.latency += now - message.sent
 
     def _note_repeat(self, message: Announcement) -> None:
         self.repeats += 1
@@ -262,9 +308,6 @@ class Station:
         move = self.view.improvement()
         assert move is not None
         self._announce(move[0], self.view.own.round, b"", now)
-
-    def _repeat_placement(self, now: float) -> None:
-        self.outbox.append(replace(self.view.own, sent=now, repeat=True))
 
     def _follow(self, step: Step | Change | None, now: float) -> None:
         own = self.view.own

@@ -4,10 +4,18 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from ..broker.messages import Announcement, Changes, Placement, Presence, Token, TraceBatch
+from ..broker.messages import (
+    Addressed,
+    Changes,
+    GuardMessage,
+    News,
+    Placement,
+    Presence,
+    Token,
+    TraceBatch,
+)
 from ..topologies.scenario import Scenario
 
-Traced = Announcement | Presence | Token
 _BATCH, _MOST_WAITING = 500, 20_000
 
 
@@ -18,10 +26,10 @@ class Trace:
         self.origin = 0.0
         self._ids, self._labels, self._write = scenario.ids, scenario.files.labels, write
 
-    def sent(self, message: Traced, now: float) -> None:
+    def sent(self, message: News, now: float) -> None:
         """Note a message as it leaves. A placement goes to every neighbour at once."""
         entry = self._entry("sent", message, now)
-        if isinstance(message, Token):
+        if isinstance(message, Addressed):
             entry["to"] = self._ids[message.receiver]
         elif isinstance(message, Placement):
             entry |= {"files": self._labels(message.files), "moves": message.moves}
@@ -30,16 +38,16 @@ class Trace:
             entry |= {"took": took, "dropped": dropped, "moves": message.moves}
         self._write(entry)
 
-    def arrived(self, message: Traced, receiver: int, now: float) -> None:
+    def arrived(self, message: News, receiver: int, now: float) -> None:
         """Note that a copy has reached a station."""
         self._write(self._entry("arrived", message, now, receiver))
 
-    def lost(self, message: Traced, receiver: int, now: float, why: str) -> None:
+    def lost(self, message: News, receiver: int, now: float, why: str) -> None:
         """Note that a copy never will. `why` is `loss`, `partition` or `offline`."""
         self._write(self._entry("lost", message, now, receiver) | {"why": why})
 
     def _entry(
-        self, event: str, message: Traced, now: float, receiver: int | None = None
+        self, event: str, message: News, now: float, receiver: int | None = None
     ) -> dict[str, Any]:
         entry: dict[str, Any] = {
             "t": self._time(now),
@@ -54,6 +62,8 @@ class Trace:
             entry["sent"] = self._time(message.sent)
         if isinstance(message, Token):
             entry |= {"kind": "token", "passes": message.passes, "asks": message.want is not None}
+        elif isinstance(message, GuardMessage):
+            entry |= {"kind": "message", "data": message.data.decode(errors="backslashreplace")}
         else:
             kind = "changes" if isinstance(message, Changes) else "placement"
             entry |= {"kind": kind, "version": message.version}

@@ -29,11 +29,14 @@ class View:
         "_outdated",
         "_responder",
         "latest",
+        "names",
         "neighbourhood",
         "own",
         "seen",
     )
     own: Placement
+    names: tuple[str, ...]
+    """The ids of the station and then of its neighbours. Only a user's code is told them."""
 
     def __init__(self, responder: Responder) -> None:
         self.neighbourhood = responder.neighbourhood
@@ -55,6 +58,11 @@ class View:
     def heard(self) -> list[Placement | None]:
         """All that each neighbour holds."""
         return cast("list[Placement | None]", self.latest)
+
+    @property
+    def unheard(self) -> bool:
+        """Whether some neighbour is neither heard from nor known to be dead."""
+        return UNHEARD in self.seen
 
     @property
     def responder(self) -> Responder:

@@ -14,11 +14,12 @@ if TYPE_CHECKING:
     from .agents.rules.base import Request, Rule, Step
     from .agents.view import View
     from .coordinator.result import Result
-    from .functions import Simulation, compare, news, run, score, simulate, sweep
+    from .functions import Simulation, check, compare, news, run, score, simulate, sweep
     from .game.catalogue import Change
     from .game.errors import InputError, ServiceError
     from .runtime.loading import load_scenario
     from .runtime.scoring import Score
+    from .studies.check.result import Check
     from .studies.compare.result import Comparison
     from .studies.news.result import News
     from .studies.sweep.result import Sweep
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Annealing",
     "Change",
+    "Check",
     "Comparison",
     "Guard",
     "InputError",
@@ -41,6 +43,7 @@ __all__ = [
     "Step",
     "Sweep",
     "View",
+    "check",
     "compare",
     "load_scenario",
     "news",

@@ -2,7 +2,7 @@
 
 import asyncio
 import threading
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
@@ -10,12 +10,16 @@ from typing import Any
 
 from .broker.tasks import run_on_new_loop
 from .coordinator.result import Result
-from .runtime import arguments as check
+from .runtime import arguments
 from .runtime.fleet import run_fleet
 from .runtime.loading import load_scenario
 from .runtime.outputs import Outputs
+from .runtime.schedule import load_schedule
 from .runtime.scoring import Score, score_placements
 from .runtime.simulation import SteppedRun, run_simulation
+from .studies.check import runner as checking
+from .studies.check.bounds import Faults
+from .studies.check.result import Check
 from .studies.compare import runner as comparing
 from .studies.compare.policies import stand_in
 from .studies.compare.result import Comparison
@@ -32,8 +36,15 @@ Source = object
 OnEvent = Callable[[dict[str, Any]], None]
 
 
+class _Unnamed(str):
+    """A default scenario, which can be told from the same name when that is given."""
+
+
+_TOWN = _Unnamed("town")
+
+
 def simulate(
-    scenario: Source = "town",
+    scenario: Source = _TOWN,
     *,
     out: str | Path | None = None,
     log: bool = False,
@@ -41,6 +52,7 @@ def simulate(
     on_event: OnEvent | None = None,
     trace: bool = False,
     twin: bool = False,
+    schedule: str | Path | Sequence[str] | None = None,
     **settings: object,
 ) -> Result:
     """Run a scenario in virtual time. Settings are named as options are: `delay="exp:2s"`.
@@ -48,9 +60,13 @@ def simulate(
     `out` is a folder for the run record, `log` prints the logs, `bound` adds an upper bound if
     that is cheap, and `on_event` is called with each event of the record. `trace` adds every
     message to the record. With requests, `twin` also plays them with no faults, as the control.
+    `schedule` is a file or a list of steps to take first. A file may bring its own scenario.
     """
-    loaded, bound = load_scenario(scenario, **settings), check.flag("bound", bound)
-    with check.outputs(loaded, "simulate", out, log, on_event, trace, twin) as outputs:
+    steps = None if schedule is None else load_schedule(schedule)
+    if scenario is _TOWN and steps and steps.scenario:
+        scenario = steps.scenario
+    loaded, bound = load_scenario(scenario, **settings), arguments.flag("bound", bound)
+    with arguments.outputs(loaded, "simulate", out, log, on_event, trace, twin, steps) as outputs:
         return run_simulation(loaded, outputs, bound)
 
 
@@ -69,9 +85,9 @@ class Simulation(SteppedRun):
         twin: bool = False,
         **settings: object,
     ) -> None:
-        loaded, bound = load_scenario(scenario, **settings), check.flag("bound", bound)
+        loaded, bound = load_scenario(scenario, **settings), arguments.flag("bound", bound)
         super().__init__(
-            loaded, check.outputs(loaded, "simulate", out, log, on_event, trace, twin), bound
+            loaded, arguments.outputs(loaded, "simulate", out, log, on_event, trace, twin), bound
         )
 
 
@@ -98,9 +114,9 @@ def run(
     The fleet has a thread of its own, so this works in a notebook, whose event loop is already
     running. An interrupt ends the run and returns the result so far.
     """
-    target = check.broker(broker)
-    run_id = check.text("run_id", run_id)
-    loaded, bound = load_scenario(scenario, **settings), check.flag("bound", bound)
+    target = arguments.broker(broker)
+    run_id = arguments.text("run_id", run_id)
+    loaded, bound = load_scenario(scenario, **settings), arguments.flag("bound", bound)
     interrupted = threading.Event()
 
     async def main(outputs: Outputs) -> Result:
@@ -119,7 +135,7 @@ def run(
         return outputs.finish(result, coordinator.observer, bound)
 
     def in_thread() -> Result:
-        with check.outputs(loaded, "run", out, log, on_event, trace, twin) as outputs:
+        with arguments.outputs(loaded, "run", out, log, on_event, trace, twin) as outputs:
             return run_on_new_loop(main(outputs))
 
     with ThreadPoolExecutor(1) as thread:
@@ -147,8 +163,12 @@ def sweep(
 
     With `out`, the tables and the plot are written there, and finished runs aren't repeated.
     """
-    varied, seeds, folder = check.vary(vary), check.count("seeds", seeds), check.folder(out)
-    workers, scheduler = check.workers(workers), check.text("scheduler", scheduler)
+    varied, seeds, folder = (
+        arguments.vary(vary),
+        arguments.count("seeds", seeds),
+        arguments.folder(out),
+    )
+    workers, scheduler = arguments.workers(workers), arguments.text("scheduler", scheduler)
     settings, params = sweeping.split_parameters(varied, plain_settings(settings))
     loaded = sweeping.load_base(varied, partial(load_scenario, scenario, **settings))
     return sweeping.sweep(
@@ -170,8 +190,8 @@ def compare(
     With `requests`, measure the rules that learn beside their rivals. A policy is skipped if one
     run of it takes more than `budget` seconds.
     """
-    names, seconds = check.policies(policies), check.duration("budget", budget)
-    seeds, workers = check.count("seeds", seeds), check.workers(workers)
+    names, seconds = arguments.policies(policies), arguments.duration("budget", budget)
+    seeds, workers = arguments.count("seeds", seeds), arguments.workers(workers)
     loaded, rule, params = _load_for_study(scenario, settings)
     return comparing.compare(
         loaded, names, seeds, seconds, workers=workers, rule=rule, params=params
@@ -190,10 +210,39 @@ def news(
 
     The requests are shot-noise unless the scenario or `requests` gives others.
     """
-    delays = check.delays(delays)
-    seeds, workers = check.count("seeds", seeds), check.workers(workers)
+    delays = arguments.delays(delays)
+    seeds, workers = arguments.count("seeds", seeds), arguments.workers(workers)
     loaded, rule, params = _load_for_study(scenario, settings)
     return delaying.news(loaded, delays, seeds, workers=workers, rule=rule, params=params)
+
+
+def check(
+    scenario: Source = None,
+    *,
+    losses: int = 0,
+    duplicates: int = 0,
+    crashes: int = 0,
+    max_states: int | None = None,
+    out: str | Path | None = None,
+    **settings: object,
+) -> Check:
+    """Try a guard under every order of messages, by default on a pair, a line and a triangle.
+
+    A schedule may hold so many `losses`, `duplicates` and `crashes`. With `out`, each violation's
+    schedule and report are saved there. An interrupt returns what is known so far.
+    """
+    from .studies.check.saving import claim_folder, save
+
+    faults = Faults.given({"losses": losses, "duplicates": duplicates, "crashes": crashes})
+    limit = None if max_states is None else arguments.count("max_states", max_states)
+    sources = checking.NETWORKS if scenario is None else [scenario]
+    loaded = [load_scenario(source, **settings) for source in sources]
+    if (folder := arguments.folder(out)) is not None:
+        claim_folder(folder)
+    result = checking.check(loaded, faults, limit)
+    if folder is not None:
+        save(result, folder)
+    return result
 
 
 def _load_for_study(

@@ -10,7 +10,7 @@ import random
 import time
 from collections.abc import Callable
 
-from .messages import Announcement, Control, Presence, Token
+from .messages import Announcement, Control, News, Presence
 
 _WALL_AT_START, _MONOTONIC_AT_START = time.time(), time.monotonic()
 _FAR_OFF = 60.0
@@ -37,7 +37,7 @@ class PeerClocks:
     def __init__(self) -> None:
         self._offsets: dict[int, float] = {}
 
-    def translate(self, message: Announcement | Presence | Token, now: float) -> None:
+    def translate(self, message: News, now: float) -> None:
         """Correct a message that has just arrived, before any link fault."""
         if not message.sent:  # a last will, or a presence of release 0.1.0
             return

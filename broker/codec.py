@@ -17,6 +17,7 @@ from .messages import (
     AnyMessage,
     Changes,
     Control,
+    GuardMessage,
     Placement,
     Presence,
     Requests,
@@ -32,6 +33,7 @@ KINDS: dict[type, str] = {
     Status: "status",
     Presence: "presence",
 }
+ADDRESSED_KINDS: dict[type, str] = {Token: "lock", GuardMessage: "guard"}
 _LARGEST_CONTROL = 1 << 20
 _JSON = SchemaSerializer(core_schema.any_schema(), {"ser_json_bytes": "base64"})
 _RARER = (

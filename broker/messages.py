@@ -18,6 +18,7 @@ UNHEARD = 0
 """In `Status.seen`: nothing has arrived from this neighbour yet."""
 SILENT = -1
 """In `Status.seen`: this neighbour has been silent for so long that it counts as dead."""
+MOST_GUARD_BYTES = 1024
 
 _WIRE = with_config(
     ConfigDict(allow_inf_nan=False, ser_json_bytes="base64", val_json_bytes="base64", strict=True)
@@ -201,6 +202,19 @@ class Token:
 
 @_WIRE
 @dataclass(slots=True, kw_only=True)
+class GuardMessage:
+    """What a user's guard says to one neighbour's. The driver that publishes it sets `sent`."""
+
+    data: Annotated[bytes, Field(max_length=MOST_GUARD_BYTES)]
+    sent: _Time = 0.0
+    repeat: bool = False
+    sender: _Local = -1
+    receiver: _Local = -1
+    size: _Local = 0
+
+
+@_WIRE
+@dataclass(slots=True, kw_only=True)
 class Requests:
     """What one station has heard since the last batch: (file, outcome, whether it served)."""
 
@@ -305,7 +319,11 @@ class Control(Section):
         return " ".join(parts) or "reset"
 
 
-Message = Announcement | Status | Presence | Token
+Addressed = Token | GuardMessage
+"""What a station sends to one neighbour."""
+News = Announcement | Presence | Addressed
+"""What a station hears from a neighbour."""
+Message = News | Status
 """What a station sends."""
 AnyMessage = Message | Requests | Totals | TraceBatch
 

@@ -31,6 +31,6 @@ class Topics:
         """Return the filter for every station's topic of one kind."""
         return f"{self.root}{kind}/+"
 
-    def lock(self, receiver: str, sender: str) -> str:
-        """Return the topic on which one neighbour passes tokens to another."""
-        return f"{self.root}lock/{escape(receiver)}/{escape(sender)}"
+    def between(self, kind: str, receiver: str, sender: str) -> str:
+        """Return the `lock` or `guard` topic, on which one neighbour writes to another."""
+        return f"{self.root}{kind}/{escape(receiver)}/{escape(sender)}"

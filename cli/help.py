@@ -75,7 +75,7 @@ _PAGES = {
             "simulate sites.csv --radius 500 --out runs/mine",
             "simulate --requests access.log --rule online",
         ],
-        f"{_PLAY} follow out trace twin json",
+        f"{_PLAY} follow out trace twin schedule json",
         _ONLY_MQTT,
     ),
     "agent": _Page(
@@ -115,6 +115,11 @@ _PAGES = {
         ["news", "news sites.csv --requests access.log --delays 0,1s,10s,never"],
         "delays seeds out json requests capacity radius",
         f"{_ONLY_MQTT} annealing rule guard delay clock",
+    ),
+    "check": _Page(
+        ["check --guard lock", "check pair --guard mine.py --losses 1 --out runs/check"],
+        "guard rule losses duplicates crashes fifo max_states out json",
+        f"{_ONLY_MQTT} requests delay delay_per_km loss duplicate partition clock heartbeat",
     ),
     "inspect": _Page(
         ["inspect sites.csv", "inspect sites.csv --near 52.512,13.326 --within 1km"],

@@ -20,6 +20,7 @@ COMMANDS = {
     "sweep": "simulate many settings and seeds, for a table and a plot",
     "compare": "show rules, baselines and the upper bound side by side",
     "news": "plot what news from the neighbours is worth: hit ratio against delay",
+    "check": "try a guard under every order of messages, on a tiny network",
     "inspect": "show what was read: stations, overlaps, covered area, rows skipped",
     "report": "turn run records into one self-contained HTML file",
     "paper": "rerun the paper's experiments",

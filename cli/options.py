@@ -60,14 +60,15 @@ def add_flag(
     parser.add_argument(option, action=argparse.BooleanOptionalAction, default=on, help=help)
 
 
-def add_scenario(parser: argparse.ArgumentParser) -> None:
-    """Add the SCENARIO argument, and an option for every setting."""
+def add_scenario(parser: argparse.ArgumentParser, default: str = "town") -> None:
+    """Add the SCENARIO argument, and an option for every setting. `default` is for the help."""
+    bundled = ", ".join(bundled_names())
     parser.add_argument(
         "scenario",
         metavar="SCENARIO",
         nargs="?",
-        default=from_environment("scenario", "town"),
-        help=f"a site list, a TOML file, or one of {', '.join(bundled_names())} (default: town)",
+        default=from_environment("scenario"),
+        help=f"a site list, a TOML file, or one of {bundled} (default: {default})",
     )
     for section, model in SECTIONS.items():
         group = parser.add_argument_group(SECTION_TITLES[section])
@@ -92,12 +93,15 @@ def settings_from(arguments: argparse.Namespace) -> dict[str, object]:
     return {name: value for name, value in values.items() if value is not None}
 
 
-def scenario_from(arguments: argparse.Namespace, choose: Choice | None = None) -> Scenario:
+def scenario_from(
+    arguments: argparse.Namespace, choose: Choice | None = None, default: object = "town"
+) -> Scenario:
     """Load the scenario that the command line names, for the chosen stations or for all."""
     settings = settings_from(arguments)
     _warn_of_misspelt_variables()
     try:
-        return load_part(arguments.scenario, settings, choose)
+        source = default if arguments.scenario is None else arguments.scenario
+        return load_part(source, settings, choose)
     except InputError as error:
         for name in settings:
             if error.about == option_name(name) and getattr(arguments, name) is None:

@@ -18,6 +18,7 @@ from ..topologies.settings.schema import FaultChange, FleetChange
 from ..topologies.settings.spelling import setting_name, split_values, truth, varied_setting
 from .logs import LogOptions
 from .outputs import Outputs
+from .schedule import Schedule
 
 _INJECTABLE = (*FaultChange.model_fields, "partition", "heal", "reset", *FleetChange.model_fields)
 
@@ -31,11 +32,11 @@ def flag(name: str, value: object) -> bool:
     return answer
 
 
-def count(name: str, value: object) -> int:
-    """Return a whole number from 1."""
+def count(name: str, value: object, least: int = 1) -> int:
+    """Return a whole number."""
     word = str(plain(value)).strip().removeprefix("+").removesuffix(".0")
-    if not (word.isdecimal() and len(word) < 10 and int(word)):
-        raise _wrong(name, value, "a whole number from 1")
+    if not (word.isdecimal() and len(word) < 10 and int(word) >= least):
+        raise _wrong(name, value, f"a whole number from {least}")
     return int(word)
 
 
@@ -87,6 +88,7 @@ def outputs(
     on_event: Any,
     trace: object,
     twin: object,
+    schedule: Schedule | None = None,
 ) -> Outputs:
     """Return where a run's logs, record and events go."""
     if on_event is not None and not callable(on_event):
@@ -105,6 +107,7 @@ def outputs(
         flag("trace", trace),
         curve=True,
         twin=flag("twin", twin),
+        schedule=schedule,
     )
 
 

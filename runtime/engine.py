@@ -19,13 +19,14 @@ from ..broker.codec import Codec
 from ..broker.faults import Links, sampler
 from ..broker.injection import Injection
 from ..broker.messages import (
+    Addressed,
     Announcement,
     Control,
+    GuardMessage,
     Message,
     Placement,
     Presence,
     Status,
-    Token,
     boot_at,
 )
 from ..coordinator.events import Listener
@@ -33,12 +34,14 @@ from ..coordinator.observer import MANY_STATIONS, Observer
 from ..coordinator.popularity_observer import PopularityObserver
 from ..coordinator.reason import INTERRUPTED, Reason
 from ..coordinator.result import Result
+from ..game.errors import InputError
 from ..topologies.scenario import Scenario
 from ..topologies.timeline import TimedEvent
 
 # Versions as long as a real clock gives, so that messages are the size that they are over MQTT.
-_EPOCH = 1e9
+EPOCH = 1e9
 _STEPS_BETWEEN_CHECKS = 200
+_MOST_AT_ONCE = 20_000
 
 StationLogs = Callable[[int], StationLog | None]
 """Gives a station its log, if anyone will read it."""
@@ -118,6 +121,8 @@ class Engine:
         self._judged = False
         """The observer's last word, which is quicker to read than `finished`."""
         self._wills: dict[int, Presence] = {}
+        self._bursts: dict[int, tuple[float, int]] = {}
+        """When each station's guard last sent a message, and how many it sent at that very time."""
 
     def run(self, keep_going: Callable[[], bool] = lambda: True) -> Result:
         """Run to the verdict or the time limit. `keep_going` is asked now and then."""
@@ -207,16 +212,19 @@ class Engine:
         if station_log := self._station_log(number) if self._station_log else None:
             self._logs[number] = station_log
         station = self.stations[number] = build_station(
-            self.scenario, number, self._random, station_log
+            self.scenario, number, self._random_for(number), station_log
         )
         if (timeline := self.observer.timeline).era:
             station.enter_era(timeline.era, timeline.catalogue)
         # A rule that never wakes counts as having its alarm set for good.
         self._will_wake[number] |= not station.wakes
-        station.connect(boot_at(_EPOCH + self.now, self._last_number[number]), self.now)
+        station.connect(boot_at(EPOCH + self.now, self._last_number[number]), self.now)
         if not self._will_wake[number]:
             self._set_alarm(number)
         return station
+
+    def _random_for(self, number: int) -> Random:
+        return self._random
 
     def _set_alarm(self, number: int) -> None:
         self._will_wake[number] = True
@@ -228,7 +236,7 @@ class Engine:
         if station is not None:
             station.wake(self.now)
             # An idle station sleeps until news comes, which spares most of a long run's events.
-            if not station.idle:
+            if not station.idle or station.restless:
                 self._set_alarm(number)
             if station.outbox:
                 self._send(station)
@@ -249,13 +257,10 @@ class Engine:
             if station.outbox:
                 self._send(station)
 
-    def _deliver_other(self, number: int, message: Token | Presence) -> None:
+    def _deliver_other(self, number: int, message: Addressed | Presence) -> None:
         station = self.stations[number]
         if station is not None:
-            if isinstance(message, Token):
-                station.receive_token(message, self.now)
-            else:
-                station.receive_presence(message, self.now)
+            station.take(message, self.now)
             self._after_news(number, station)
 
     def _after_news(self, number: int, station: Station) -> None:
@@ -288,7 +293,9 @@ class Engine:
 
     def _publish(self, message: Message) -> None:
         now = self.now
-        if isinstance(message, Token):
+        if isinstance(message, Addressed):
+            if isinstance(message, GuardMessage):
+                self._stamp(message)
             message.size = 0 if message.repeat else len(self._encode(message))
             for time, receiver in self._links.arrivals(
                 message.sender, (message.receiver,), now, message.repeat
@@ -306,6 +313,17 @@ class Engine:
             self._schedule(now + self._reporting_delay(), self._report, 0, message)
         if isinstance(message, Announcement):
             self._spread(message)
+
+    def _stamp(self, message: GuardMessage) -> None:
+        """Guards that answer every answer would hold a run with no delay at one instant."""
+        sender, message.sent = message.sender, self.now
+        time, sent = self._bursts.get(sender, (-1.0, 0))
+        self._bursts[sender] = self.now, sent + 1 if time == self.now else 1
+        if time == self.now and sent > _MOST_AT_ONCE:
+            raise InputError(
+                f"Station {self.scenario.ids[sender]}, at {self.now:.2f}s: its guard has sent "
+                f"{_MOST_AT_ONCE:,} messages at once. Do the guards answer each other without end?"
+            )
 
     def _spread(self, message: Announcement) -> None:
         """Send a placement on its way to each neighbour."""

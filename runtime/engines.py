@@ -3,10 +3,10 @@
 from collections.abc import Callable, Sequence
 
 from ..agents.serving_station import ServingStation
-from ..agents.trace import Trace, Traced
+from ..agents.trace import Trace
 from ..agents.users.radio import Radio
 from ..broker.injection import Injection
-from ..broker.messages import Announcement, Message, Presence, Token, Totals
+from ..broker.messages import Addressed, Announcement, Message, News, Presence, Totals
 from ..coordinator.events import Listener
 from ..coordinator.reason import Reason
 from ..coordinator.request_observer import RequestObserver
@@ -118,8 +118,8 @@ class TracedEngine(Engine):
         )
 
     def _publish(self, message: Message) -> None:
-        if isinstance(message, Announcement | Token):
-            self._sending: Traced = message
+        if isinstance(message, Announcement | Addressed):
+            self._sending: News = message
             self._trace.sent(message, self.now)
         super()._publish(message)
 
@@ -127,7 +127,7 @@ class TracedEngine(Engine):
         self._note_arrival(number, message)
         super()._deliver(number, message)
 
-    def _deliver_other(self, number: int, message: Token | Presence) -> None:
+    def _deliver_other(self, number: int, message: Addressed | Presence) -> None:
         self._note_arrival(number, message)
         super()._deliver_other(number, message)
 
@@ -136,7 +136,7 @@ class TracedEngine(Engine):
             self._sending = station.view.own
         super()._replay_retained(sender, receiver)
 
-    def _note_arrival(self, number: int, message: Traced) -> None:
+    def _note_arrival(self, number: int, message: News) -> None:
         if self.stations[number] is None:
             self._trace.lost(message, number, self.now, "offline")
         else:

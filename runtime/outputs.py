@@ -17,6 +17,7 @@ from ..game.errors import InputError
 from ..topologies.scenario import Scenario
 from .logs import LogOptions, Logs
 from .narration import Narrator
+from .schedule import Schedule
 from .twin import Twin
 
 _FLUSH_SECONDS = 0.25
@@ -37,7 +38,13 @@ class Outputs:
         trace: bool = False,
         curve: bool = False,
         twin: bool = False,
+        schedule: Schedule | None = None,
     ) -> None:
+        """The record keeps the run's `schedule`, with its scenario."""
+        if schedule and scenario.has_requests:
+            raise InputError(
+                "A schedule is for stations that know the popularity. Drop --requests."
+            )
         if twin and not scenario.has_requests:
             raise InputError("--twin plays the same requests again, so it needs --requests too.")
         if trace and out is None:
@@ -46,7 +53,9 @@ class Outputs:
             )
         for name in options.follow:
             scenario.station(name, "--follow")
-        self.record = None if out is None else RunRecord(out, scenario, command, trace)
+        self.schedule, self.silent = schedule, options.stream is None
+        texts = {"steps.schedule": schedule.text()} if schedule else {}
+        self.record = None if out is None else RunRecord(out, scenario, command, trace, texts)
         messages = self.record and self.record.messages
         self.trace = Trace(scenario, messages.add) if messages else None
         self.logs = Logs(scenario, options, None if out is None else out / "logs")

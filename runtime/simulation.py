@@ -1,6 +1,7 @@
 """A run in virtual time, with the logs and record of a real one."""
 
 import math
+import warnings
 from collections.abc import Callable
 from contextlib import nullcontext
 from datetime import timedelta
@@ -12,10 +13,12 @@ from ..game.errors import InputError
 from ..topologies.scenario import Scenario
 from ..topologies.timeline import resolve_files
 from .arguments import duration, injection_from
-from .engine import Engine, collector_paused
+from .engine import Engine, StationLogs, collector_paused
 from .engines import ServingEngine, new_engine
 from .outputs import Outputs
 from .progress import TimeLeft, can_draw, line_timer, passing_bar
+from .scripted import DoesNotApply, ScriptedEngine
+from .story import Story
 
 
 def run_simulation(
@@ -51,10 +54,39 @@ def _engine_for(scenario: Scenario, outputs: Outputs) -> Engine:
     def station_log(station: int) -> StationLog | None:
         return StationLog(scenario, logs.of(station)) if logs.wants(station) else None
 
+    if outputs.schedule is not None:
+        return _ScheduledEngine(scenario, outputs, station_log)
     engine = new_engine(scenario, outputs.listeners, station_log, outputs.trace)
     if outputs.twin and isinstance(engine, ServingEngine):
         engine.twin = outputs.twin.catch_up
     return engine
+
+
+class _ScheduledEngine(ScriptedEngine):
+    """Plays the outputs' schedule as part of its start, and tells of each step in the log."""
+
+    def __init__(self, scenario: Scenario, outputs: Outputs, station_log: StationLogs) -> None:
+        super().__init__(scenario, outputs.listeners, station_log, outputs.trace)
+        self._outputs = outputs
+
+    def start(self, keep_going: Callable[[], bool] = lambda: True) -> bool:
+        logs, story = self._outputs.logs, Story(self.scenario)
+        if not super().start(keep_going):
+            return False
+        for number, step in enumerate(self._outputs.schedule or (), 1):
+            if not keep_going():
+                return False
+            try:
+                words = story.tell(self.take(step))
+            except DoesNotApply as reason:
+                problem = f"step {number}, `{step}`, no longer applies: {reason}. The run goes on."
+                logs.coordinator.warning("schedule:", t=self.now, description=problem)
+                if self._outputs.silent:
+                    warnings.warn(f"The schedule's {problem}", stacklevel=5)
+                break
+            logs.coordinator.info("schedule:", t=self.now, description=f"{number}. {words}")
+        self.release()
+        return True
 
 
 class SteppedRun:

@@ -14,7 +14,7 @@ isn't needed. When either end reconnects, the pair starts afresh with the token 
 from dataclasses import dataclass
 from functools import cached_property
 
-from ...broker.messages import UNHEARD, Token
+from ...broker.messages import Token
 from ...game.response import rankable
 from .base import Guard
 
@@ -43,7 +43,7 @@ class Lock(Guard):
         return {}
 
     def permits(self, gain: float, now: float) -> bool:
-        if UNHEARD in self.view.seen:
+        if self.view.unheard:
             return False
         missing = self._missing()
         worth = rankable(gain / max(1, len(self.view.seen)))

@@ -18,7 +18,7 @@ from typing import Any, cast
 from ...game.errors import InputError
 from ...topologies.settings.annealing import BUILT_IN_RULES, DEFAULT_WAKES
 from ...topologies.settings.demand import REQUEST_RULES
-from ...topologies.settings.file import suggest
+from ...topologies.settings.file import SCHEDULE_SUFFIX, suggest
 from ...topologies.settings.schema import BUILT_IN_GUARDS, Settings
 from ...topologies.settings.spelling import truth
 from .. import guards, rules
@@ -78,7 +78,8 @@ class Algorithms:
         chosen = Algorithms(names, code)
         defaults, ranges = chosen.defaults, chosen._class("rule")._parameter_ranges
         texts = dict(each.split("=", 1) for each in settings.agents.param)
-        if self.names and given.get("param") is None:  # they were meant for the rule before
+        # They were meant for the rule or the guard that played before.
+        if (self.names or source.endswith(SCHEDULE_SUFFIX)) and given.get("param") is None:
             texts = {name: text for name, text in texts.items() if name in defaults}
         values = {name: _parameter(name, text, defaults, ranges) for name, text in texts.items()}
         changed = {name: value for name, value in values.items() if value != defaults[name]}
@@ -157,7 +158,9 @@ class Algorithms:
     def _with_parameters(self, role: str) -> Any:
         cls, code = self._class(role), self.code.get(role)
         if code and code.late is not None:
-            hooks = (name for name in dir(_BASES[role]) if not name.startswith("_"))
+            base = _BASES[role]
+            public = (name for name in dir(base) if not name.startswith("_"))
+            hooks = (name for name in public if getattr(cls, name) is not getattr(base, name))
             cls = code.imports.around(cls, ("__init__", "anneal", *hooks))
         own = {name: self.parameters.get(name, value) for name, value in cls.parameters.items()}
         return cls if own == cls.parameters else type(cls.__name__, (cls,), {"parameters": own})

@@ -15,7 +15,7 @@ from ...game.catalogue import Change, Files
 from ...game.errors import InputError
 from ...game.response import Responder
 from ...game.sizes import fits
-from ..guards.base import Guard
+from ..guards.base import Guard, overrides
 from ..log import StationLog
 from ..rules.base import Rule, Step
 from ..serving_station import ServingStation
@@ -42,7 +42,7 @@ def _explaining(method: _Method) -> _Method:
         try:
             return method(self, *arguments)
         except Exception as error:
-            raise explained(error, self.name, arguments[-1] - self.origin) from error
+            raise explained(error, self.view.names[0], arguments[-1] - self.origin) from error
 
     return cast(_Method, call)
 
@@ -63,9 +63,8 @@ def keeps_equilibria(rule: type[Rule]) -> bool:
 
 
 class CheckedStation(Station):
-    """Set `name`, and the `origin` of the run's clock, before use."""
+    """Set the `origin` of the run's clock before use."""
 
-    name: str
     origin: float
 
     def __init__(
@@ -76,8 +75,10 @@ class CheckedStation(Station):
         wake: float,
         log: StationLog | None = None,
         start: Files | None = None,
+        names: tuple[str, ...] = (),
     ) -> None:
-        super().__init__(responder, rule, guard, wake, log, start)
+        super().__init__(responder, rule, guard, wake, log, start, names)
+        self.restless = overrides(guard, "on_wake")
         self._quiet = 0
         self._quiet_since: object = None
         self._by_chance = False
@@ -89,15 +90,21 @@ class CheckedStation(Station):
     connect = _explaining(Station.connect)
     receive = _explaining(Station.receive)
     receive_token = _explaining(Station.receive_token)
+    receive_message = _explaining(Station.receive_message)
     receive_presence = _explaining(Station.receive_presence)
     give_up_on = _explaining(Station.give_up_on)
     repeat = _explaining(Station.repeat)
+    repeat_guard = _explaining(Station.repeat_guard)
 
     @_explaining
     def wake(self, now: float) -> None:
         """Consider a move, and count the wake-ups in a row that change nothing."""
+        self._guard.on_wake(now)
+        if not self._rule.leading:
+            super().wake(now)
+            return
         random = self._rule.random
-        drawn = None if self._by_chance or not self._rule.leading else random.getstate()
+        drawn = None if self._by_chance else random.getstate()
         super().wake(now)
         self._by_chance |= drawn is not None and drawn != random.getstate()
         self._quiet = self._quiet + 1 if self._situation() == self._quiet_since else 0

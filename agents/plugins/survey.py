@@ -47,6 +47,8 @@ class Survey:
         self.modules: dict[str, ModuleType] = {}
         self.late: set[str] | None = None
         """The modules that functions import, or None if they import only libraries."""
+        self.libraries: set[str] = set()
+        """The names of the modules that it refers to, or takes a function or a class from."""
         self.caches: list[Any] = []
         """The functions under `functools.cache`."""
         self.opaque = False
@@ -88,6 +90,9 @@ class Survey:
         kind = type(thing)
         if kind in _CONTAINERS:
             return self._container(thing)
+        if callable(thing):  # such as a function that has been imported by its name
+            owner = getattr(thing, "__self__", None) if inspect.isroutine(thing) else None
+            self.libraries.update(str(getattr(each, "__module__", "")) for each in (thing, owner))
         if kind is CodeType:
             self._arguments.update(thing.co_varnames[: thing.co_argcount + thing.co_kwonlyargcount])
             self._plain &= thing.co_name == "__init__" or not thing.co_flags & _STARRED
@@ -95,6 +100,7 @@ class Survey:
             return _CODE(thing), signature, self._values(thing.co_consts)
         if isinstance(thing, ModuleType):
             if _is_library(thing.__name__, thing):
+                self.libraries.add(thing.__name__)
                 return thing.__name__
             self._note_module(thing.__name__, thing)
             return self._members(vars(thing))
@@ -158,6 +164,7 @@ class Survey:
             self.sources.add(Path(code.co_filename))
             found = mentions_in(code, scope.get("__package__"))
             self.mentions.names |= found.names
+            self.libraries.update(found.imports)
             self.opaque |= bool(found.names & {"eval", "exec", "globals"})
             names = sorted(found.names & scope.keys())
             used = {name: scope[name] for name in names if not _IGNORED.fullmatch(name)}

@@ -9,20 +9,24 @@ import threading
 
 from ...coordinator.observer import MANY_STATIONS
 from ...runtime.outputs import Outputs
+from ...runtime.schedule import load_schedule
 from ...runtime.simulation import run_simulation
-from ..options import add_scenario, scenario_from
+from ..options import add_option, add_scenario, scenario_from
 from ..running import add_results, conclude, log_options, on_interrupt
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     """Add this command's options."""
+    steps = "take the first steps from this file, such as one that `check` has saved"
+    add_option(parser, "--schedule", metavar="FILE", help=steps)
     add_results(parser)
     add_scenario(parser)
 
 
 def execute(arguments: argparse.Namespace) -> int:
     """Run the simulation."""
-    scenario = scenario_from(arguments)
+    schedule = None if arguments.schedule is None else load_schedule(arguments.schedule)
+    scenario = scenario_from(arguments, default=(schedule and schedule.scenario) or "town")
     scenario.demand.check_scored(endless=False)
     options = log_options(arguments, show_stations=arguments.log_level == "debug")
     begun, stop = threading.Event(), threading.Event()
@@ -38,7 +42,7 @@ def execute(arguments: argparse.Namespace) -> int:
         return not stop.is_set()
 
     out, trace, twin = arguments.out, arguments.trace, bool(arguments.twin)
-    outputs = Outputs(scenario, "simulate", options, out, (), trace, twin=twin)
+    outputs = Outputs(scenario, "simulate", options, out, (), trace, twin=twin, schedule=schedule)
     with outputs, on_interrupt(interrupt):
         result = run_simulation(scenario, outputs, arguments.bound, keep_going)
     if len(scenario.ids) > MANY_STATIONS:

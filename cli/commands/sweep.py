@@ -27,7 +27,6 @@ from ..options import (
     add_flag,
     add_option,
     add_scenario,
-    from_environment,
     scenario_from,
     settings_from,
 )
@@ -51,7 +50,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_plots(parser)
     add_flag(parser, "--json", "print the summary and the differences alone as JSON")
     add_scenario(parser)
-    parser.set_defaults(scenario=from_environment("scenario"))
 
 
 def execute(arguments: argparse.Namespace) -> int:

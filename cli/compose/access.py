@@ -6,7 +6,7 @@ import secrets
 from base64 import b64encode
 from collections.abc import Iterator, Sequence
 
-from ...broker.codec import KINDS
+from ...broker.codec import ADDRESSED_KINDS, KINDS
 from ...broker.launch import LAUNCH_TOPIC
 from ...broker.topics import escape
 from .file import BROKER_STORE, AgentService
@@ -82,8 +82,9 @@ def _agent_rights(agent: AgentService) -> Iterator[str]:
     for station in map(escape, agent.stations):
         yield from (f"write {_ROOT}{kind}/{station}" for kind in _STATIONS_OWN)
         yield f"read {_ROOT}requests/{station}"
-        yield f"write {_ROOT}lock/+/{station}"
-        yield f"read {_ROOT}lock/{station}/+"
+        for kind in ADDRESSED_KINDS.values():
+            yield f"write {_ROOT}{kind}/+/{station}"
+            yield f"read {_ROOT}{kind}/{station}/+"
 
 
 def _hash(password: str) -> str:

@@ -2,6 +2,7 @@
 
 import json
 import math
+import zlib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -41,11 +42,12 @@ class MessageFile:
 
 
 class Entry(NamedTuple):
-    """One line. `kind` is placement, token (handed over), ask (for a token) or death.
+    """One line. `kind` is placement, token (handed over), ask (for a token), message or death.
 
     `number` counts a placement's moves as it is sent, and is its version as it arrives or is lost.
-    For a token it counts the passes. A sending has the `receiver` -1. Changes count as a placement
-    whose `files` are those taken, and that has a list of those `dropped`.
+    For a token it counts the passes, and for a guard's message it is a checksum. A sending has the
+    `receiver` -1. Changes count as a placement whose `files` are those taken, and that has a list
+    of those `dropped`.
     """
 
     t: float
@@ -105,6 +107,8 @@ def read_entry(fields: Mapping[str, Any], index: Mapping[str, int]) -> Entry:
             raise TypeError
     elif kind == "placement":
         number = fields["version"]
+    elif kind == "message":
+        number = zlib.crc32(str(fields["data"]).encode(errors="replace"))
     if event not in _EVENTS or not math.isfinite(t + sent):
         raise ValueError
     sender = index[fields["from"]]

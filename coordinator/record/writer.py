@@ -3,6 +3,7 @@
 import json
 import shutil
 import tomllib
+from collections.abc import Mapping
 from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
@@ -33,7 +34,15 @@ _AMENDED = """\
 class RunRecord:
     """Writes one run into `folder`. An earlier record there moves to `earlier/1`, `2` and so on."""
 
-    def __init__(self, folder: Path, scenario: Scenario, command: str, trace: bool = False) -> None:
+    def __init__(
+        self,
+        folder: Path,
+        scenario: Scenario,
+        command: str,
+        trace: bool = False,
+        texts: Mapping[str, str] | None = None,
+    ) -> None:
+        """`texts` are further files, by name, to keep with the scenario."""
         self.folder = folder
         self._scenario = scenario
         self._header: dict[str, object] = {
@@ -60,6 +69,8 @@ class RunRecord:
                 scenario.algorithms.code if scenario.algorithms else None,
                 scenario.network.log_head,
             )
+            for name, text in (texts or {}).items():
+                write_text(Path(stage, name), text)
             copies = sorted(path.name for path in Path(stage).iterdir())
             claim(folder, [f"scenario/{name}" for name in copies], earlier)
             self._header["scenario_files"] = copies

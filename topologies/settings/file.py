@@ -26,6 +26,9 @@ from .section import Section
 from .spelling import option_name
 
 BUNDLED = Path(__file__).parents[1] / "bundled"
+SCHEDULE_SUFFIX = ".schedule"
+SCENARIO_MARK = re.compile(r"(?im)^[ \t]*-{3,}[ \t]*scenario\b.*$")
+"""In a schedule, the line after which its scenario follows."""
 _NESTED_TABLES: dict[str, type[Section]] = {
     "events": EventSettings,
     "links": LinkFaults,
@@ -73,7 +76,8 @@ def read_settings(source: str | Path, overrides: Mapping[str, object]) -> Settin
             f"{source}: no such file.{suggest(str(source), bundled_names())} Give a site list, "
             f"a scenario file or a bundled scenario ({', '.join(bundled_names())})."
         )
-    tables = _read_tables(path) if path.suffix.lower() == ".toml" else {"stations": {"file": path}}
+    is_scenario = path.suffix.lower() in (".toml", SCHEDULE_SUFFIX)
+    tables = _read_tables(path) if is_scenario else {"stations": {"file": path}}
     tables = _with_delays_read(tables, path.parent, _reading(tables, overrides), f"{source}: ")
     return validate(tables, overrides, str(source))
 
@@ -201,6 +205,11 @@ def _copy_head(original: Path, copy: Path, rows: int) -> None:
 
 def _read_tables(path: Path) -> dict[str, Any]:
     text = read_text(path).replace("\r\n", "\n").replace("\r", "\n")
+    if path.suffix.lower() == SCHEDULE_SUFFIX:
+        steps, *scenario = SCENARIO_MARK.split(text, 1)
+        if not scenario:
+            raise InputError(f"{path} is a schedule with no scenario. Give it to --schedule.")
+        text = "\n" * steps.count("\n") + scenario[0]  # so that errors name the right line
     try:
         tables = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:

@@ -6,6 +6,7 @@ const MESSAGES = {
   placement: { name: "placement", tone: "blue", dash: [] },
   ask: { name: "asks for the token", tone: "purple", dash: [5, 3] },
   token: { name: "token", tone: "green", dash: [], width: 2.2 },
+  message: { name: "guard's message", tone: "purple", dash: [] },
   death: { name: "death notice", tone: "soft", dash: [2, 3] },
 };
 

@@ -21,7 +21,7 @@ from .crossings import Move, Moves, in_order, telling_pair
 MOST_LIFELINES = 12
 _MOST_STATIONS, _MOST_ITEMS, _MOST_REPEATS = 30, 30_000, 15_000
 _FILES_NAMED, _LETTERS = 4, 24
-_KINDS = ("placement", "token", "ask", "death")
+_KINDS = ("placement", "token", "ask", "message", "death")
 
 
 class Arrow(NamedTuple):
@@ -138,7 +138,9 @@ class _Excerpt:
         link, repeat = (entry.sender, entry.receiver, entry.kind), entry.repeat
         if entry.event == "arrived":
             known = self._delivered.get(link, -1)
-            repeat = repeat and entry.number <= known
+            # A guard's messages have no order, so only its last one can be told from news.
+            old = entry.number == known if entry.kind == "message" else entry.number <= known
+            repeat = repeat and old
             # A token's count begins again when a station restarts.
             self._delivered[link] = known if repeat else entry.number
         lost = (entry.why or "loss") if entry.event == "lost" else ""

@@ -10,6 +10,7 @@ _LOOKS = {
     "placement": ("placement", PALETTE[0], "-"),
     "ask": ("asks for the token", PALETTE[3], "--"),
     "token": ("token", PALETTE[2], "-"),
+    "message": ("guard's message", PALETTE[3], "-"),
     "death": ("death notice", PALETTE[7], ":"),
 }
 _MOST_ARROWS, _LINES_OF_TEXT = 400, 22
