@@ -15,6 +15,7 @@ So only the newest counts, whatever the order of arrival, and sending it again r
 """
 
 import json
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from cachefleet import Guard
@@ -37,6 +38,7 @@ class MGM(Guard):
         super().__init__(*arguments)
         self.own = Word()
         self.theirs = dict.fromkeys(self.neighbours, Word())
+        self.furthest = 0
 
     def permits(self, gain: float, now: float) -> bool:
         if not (self.own.step % 2 and self.heard_all() and self.wins()):
@@ -47,7 +49,7 @@ class MGM(Guard):
 
     def on_message(self, neighbour: str, data: bytes, now: float) -> None:
         if (word := Word(*json.loads(data))) > self.theirs[neighbour]:
-            self.theirs[neighbour] = word
+            self.theirs[neighbour], self.furthest = word, max(self.furthest, word.step)
             self.advance()
 
     def hear(self, old: Any, new: Any, now: float) -> None:
@@ -64,8 +66,7 @@ class MGM(Guard):
         """Take every step that needs no move."""
         version = self.view.own.version
         while True:
-            step, move = self.own.step, self.view.improvement()
-            furthest = max((word.step for _, word, _ in self.live()), default=0)
+            step, furthest, move = self.own.step, self.furthest, self.view.improvement()
             if furthest > step + 1:  # after a restart, sit out the round that is under way
                 self.tell(Word(version, furthest, 0.0))
             elif not self.heard_all():
@@ -90,10 +91,10 @@ class MGM(Guard):
         mine = self.own.gain, self.station
         return mine[0] > 0 and all(mine > (word.gain, name) for name, word, _ in self.live())
 
-    def live(self) -> list[tuple[str, Word, Any]]:
+    def live(self) -> Iterator[tuple[str, Word, Any]]:
         """Return the id, the newest word and the placement of each neighbour that is alive."""
         pairs = zip(self.neighbours, self.view.heard, strict=True)
-        return [(name, self.theirs[name], placement) for name, placement in pairs if placement]
+        return ((name, self.theirs[name], placement) for name, placement in pairs if placement)
 
     def tell(self, word: Word) -> None:
         """Make this the station's word, and send it to every neighbour."""

@@ -81,6 +81,11 @@ class Schedule:
         for _ in range(self.laps):
             yield from self.lap
 
+    @property
+    def has_a_crash(self) -> bool:
+        """Whether a station crashes in it."""
+        return any(step.verb == "crash" for step in (*self.steps, *self.lap))
+
     def lines(self, remarks: Iterable[str] = ()) -> list[str]:
         """Return the steps as they are written, each with its remark if there are any."""
         lines = [str(step) for step in (*self.steps, *self.lap)]

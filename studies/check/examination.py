@@ -1,10 +1,12 @@
 """One network under `check`: first the search that can prove, and then what else may find fault."""
 
+import gc
 from collections.abc import Callable
 from contextlib import suppress
 from itertools import count
 from random import Random
 
+from ...runtime.engine import collector_paused
 from ...runtime.schedule import Schedule, Step
 from ...topologies.scenario import Scenario
 from .audit import Audit, Property, confirmed, shrunk
@@ -56,6 +58,14 @@ class Examination:
         """How many were visited, in the last search."""
         return len(self._graph.states) if self._graph else self._schedules
 
+    @property
+    def has_failed(self) -> bool:
+        """Whether enough has been found. Harm after a crash is not: no guard can prevent that."""
+        return any(
+            broken != "harmful_move" or not schedule.has_a_crash
+            for broken, schedule in self.found.items()
+        )
+
     def run(self) -> None:
         """Look for a violation of each property."""
         self._audit()  # so that a mistake in the code's first lines is explained as in `simulate`
@@ -63,7 +73,7 @@ class Examination:
             self._outside = Outside(self.scenario)
             machine, kept = Machine(self.scenario, self._work), set[tuple[int, int]]()
             self._search(machine, kept, self._max_states // _SHARE_FOR_ALL_REPEATS)
-            if not self.complete and (self._thorough or not self.found):
+            if not self.complete and (self._thorough or not self.has_failed):
                 self.sparing = True
                 self._search(machine, kept, self._max_states)
         except Inexact as reason:
@@ -71,15 +81,16 @@ class Examination:
             self._try_short_schedules()
         if not self.complete:
             self._try_rounds()
-            if self._thorough or not self.found:
+            if self._thorough or not self.has_failed:
                 self._try_random_schedules()
 
+    @collector_paused()
     def _search(self, machine: Machine, kept: set[tuple[int, int]], limit: int) -> None:
         closed = False
         with suppress(Spent):
             while not closed:
                 self._budget = Budget(limit, self._thorough, self._progress)
-                if self.found:
+                if self.has_failed:
                     self._budget.wind_up()
                 model = Model(machine, self._faults, kept, self.sparing)
                 self._graph = graph = Graph(model, self.judge)
@@ -98,7 +109,7 @@ class Examination:
                 budget = Budget(
                     self._max_states if closed else limit, self._thorough, self._progress
                 )
-                if self.found and not closed:
+                if self.has_failed and not closed:
                     budget.wind_up()
                 self._confirm("false_verdict", false_verdict(self._graph, budget))
                 self.complete = closed
@@ -107,10 +118,11 @@ class Examination:
         run = next(self._runs)
         if run <= _FIRST_RUNS_WATCHED or run % _RUNS_BETWEEN_LOOKS == 0:
             self._outside.check_unchanged()
+            gc.collect(0)  # the stations that have been thrown away since the last time
         self._budget.spend(amount * self._cost)
 
     def _confirm(self, broken: Property, path: Path | list[int] | None) -> None:
-        if path is None or broken in self.found or self._graph is None:
+        if path is None or self._graph is None:
             return
         if not self._keep(broken, Schedule(steps_of(self._graph.model, path))):
             raise Inexact("does something else in `simulate` than in the search")

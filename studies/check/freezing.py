@@ -74,9 +74,10 @@ def freeze(thing: object, ageless: bool = False) -> Hashable:
     If `ageless`, versions and what else a placement says of its age are left out.
     """
     try:
-        return _Freezer(ageless).freeze(thing)
+        frozen: Hashable = _Freezer(ageless).freeze(thing)
     except RecursionError:
         raise Inexact("holds an object that is nested too deeply") from None
+    return frozen
 
 
 class _Freezer:
@@ -119,7 +120,7 @@ class _Freezer:
                 values += name, freeze(value)
         return tuple(values)
 
-    def _other(self, thing: Any) -> Hashable:
+    def _other(self, thing: Any) -> Any:
         if isinstance(thing, type | ModuleType) or thing is ...:
             return thing
         if isinstance(thing, FunctionType):

@@ -25,7 +25,8 @@ class Graph:
         self.model = model
         self.states = [model.start]
         self.harm: list[int] | None = None
-        """A shortest path that ends in a harmful move."""
+        """A shortest path that ends in a harmful move: without a crash, if there is one."""
+        self._harm_is_final = False
         self.failure: list[int] | None = None
         """A shortest path that ends in an error of the code."""
         self._judge = judge
@@ -129,10 +130,13 @@ class Graph:
         if model.actions[action].failed:
             self.failure = [*self.path_to(source), action]
             return True
-        if self.harm is None:
+        crashed = self.states[source][-1].crashes < model.start[-1].crashes
+        if self.harm is None or not (crashed or self._harm_is_final):
             mover = model.machine.locals[model.locals_of(self.states[target])[station]]
             before, after = (model.holdings(self.states[each]) for each in (source, target))
             if not mover.annealing and self._judge.is_harm(station, before, after):
                 self.harm = [*self.path_to(source), action]
-                budget.wind_up()
+                self._harm_is_final = not crashed
+                if not crashed:
+                    budget.wind_up()
         return False

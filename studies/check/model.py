@@ -3,9 +3,10 @@
 A state holds a *node* for each station, and then the `Faults` that are left. A node is a station's
 own state together with the messages on their way to it. These rules keep the states few:
 
-- A *repeat* is what a station sends at a heartbeat, or in any step that leaves it as it was. The
-  latter waits while a copy is still on its way, or it could fill a link without end. If the search
-  is `sparing`, a heartbeat also waits while any repeat is on its way. Both are stated as bounds.
+- A *repeat* is what a station sends at a heartbeat, or in any step that leaves it as it was. Such
+  steps could fill a link without end, so none adds a copy of what is still on its way: a heartbeat
+  or a wake-up waits, and an answer is left out. If the search is `sparing`, a heartbeat also waits
+  while any repeat at all is on its way. Both are stated as bounds.
 - A message that would change nothing if it arrived now is forgotten. That is sound only if it would
   change nothing later either, which `review` checks after the search.
 """
@@ -42,7 +43,8 @@ class _Option(NamedTuple):
     action: int
     node: int
     sends: Sends
-    waits: bool
+    if_there: str
+    """What becomes of a copy of what is already on its way: `add`, `wait` or `skip`."""
     unprompted: bool
 
 
@@ -77,13 +79,13 @@ class Model:
         nodes = state[:-1]
         busy = not self._with_repeats.isdisjoint(nodes)
         for station, node in enumerate(nodes):
-            for action, after, sends, waits, unprompted in options(node):
+            for action, after, sends, if_there, unprompted in options(node):
                 if unprompted and busy:
                     continue
                 new = list(state)
                 new[station] = after
                 for receiver, messages in sends:
-                    new[receiver] = got = arrive(new[receiver], messages, waits)
+                    new[receiver] = got = arrive(new[receiver], messages, if_there)
                     if got == _BLOCKED:
                         break
                 else:
@@ -137,7 +139,7 @@ class Model:
         nodes = [self._node(state, ()) for state in states]
         for outcome in self.opening:
             for receiver, sent in outcome.sends:
-                nodes[receiver] = self._with_messages(nodes[receiver], sent, False)
+                nodes[receiver] = self._with_messages(nodes[receiver], sent, "add")
         return (*nodes, self._faults)
 
     def _find_options(self, node: int) -> list[_Option]:
@@ -156,13 +158,14 @@ class Model:
             action = Action(verb, local.station, given, *outcome[1:3], moves, outcome.failed)
             rest = inbox if place < 0 else inbox[:place] + inbox[place + 1 :]
             after = self._node(outcome.state, rest)
-            waits = outcome.state == state
-            repeats = self.sparing and bool(outcome.sends) and (waits or given in BEATS)
+            same = outcome.state == state
+            if_there = "add" if not same else "wait" if place < 0 else "skip"
+            repeats = self.sparing and bool(outcome.sends) and (same or given in BEATS)
             sends = tuple(
                 (to, tuple(m + _REPEAT * repeats for m in sent)) for to, sent in action.sends
             )
             options.append(
-                _Option(self._number(action), after, sends, waits, repeats and place < 0)
+                _Option(self._number(action), after, sends, if_there, repeats and place < 0)
             )
         return options
 
@@ -200,16 +203,18 @@ class Model:
         new = [*state[:-1], self._spend(faults, verb)]
         new[station] = self._node(outcome.state, ())
         for receiver, messages in sends:
-            new[receiver] = self._arrive(new[receiver], messages, False)
+            new[receiver] = self._arrive(new[receiver], messages, "add")
         yield self._number(Action(verb, station, WAKE, sends, outcome.reports)), tuple(new)
 
-    def _with_messages(self, node: int, messages: tuple[int, ...], waits: bool) -> int:
+    def _with_messages(self, node: int, messages: tuple[int, ...], if_there: str) -> int:
         state, inbox = self.nodes[node]
         if self.machine.locals[state].files is None:
             return node
-        if waits and {each % _REPEAT for each in inbox} & {each % _REPEAT for each in messages}:
-            return _BLOCKED
-        return self._node(state, inbox + messages)
+        there = () if if_there == "add" else {each % _REPEAT for each in inbox}
+        new = tuple(each for each in messages if each % _REPEAT not in there)
+        return (
+            _BLOCKED if if_there == "wait" and new != messages else self._node(state, inbox + new)
+        )
 
     def _node(self, state: int, inbox: tuple[int, ...]) -> int:
         alive = []

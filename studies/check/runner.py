@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
 from ...game.errors import InputError
-from ...runtime.engine import collector_paused
 from ...runtime.story import Story
 from ...topologies.scenario import Scenario
 from ...topologies.tables.findings import counted, name_some
@@ -28,9 +27,9 @@ def check(
     for scenario in scenarios:
         _refuse_unsuitable(scenario)
     limit, thorough, interrupted = max_states or MAX_STATES, max_states is not None, False
-    networks, violations = [], dict[Property, Violation]()
+    networks, violations, failed = [], dict[Property, Violation](), False
     for scenario in scenarios:
-        if interrupted or (violations and not thorough):
+        if interrupted or (failed and not thorough):
             why = "the check was interrupted" if interrupted else "a smaller network is enough"
             skipped = {"status": "no_violation_found", "covered": f"not searched, as {why}"}
             networks.append(
@@ -40,13 +39,15 @@ def check(
         show = partial(progress, scenario.name)
         examination = Examination(scenario.without_events(), faults, limit, thorough, show)
         try:
-            with collector_paused():
-                examination.run()
+            examination.run()
         except KeyboardInterrupt:
             interrupted = True
         networks.append(_coverage(examination, interrupted))
-        for broken in examination.found.keys() - violations.keys():
-            violations[broken] = _violation(examination, broken)
+        failed |= examination.has_failed
+        for broken, schedule in examination.found.items():
+            known = violations.get(broken)
+            if known is None or known._schedule.has_a_crash > schedule.has_a_crash:
+                violations[broken] = _violation(examination, broken)
     agents = scenarios[0].settings.agents
     return Check(
         status=_status(bool(violations), all(each.status == "verified" for each in networks)),
@@ -102,7 +103,7 @@ def _bounds(scenario: Scenario, faults: Faults) -> Iterator[str]:
     order = "keep their order" if network.fifo else "reorder messages"
     yield f"Links {order}, with {'up to ' * any(faults)}{some[0]}, {some[1]} and {some[2]}."
     yield "Every station has heard its neighbours' first placements before the first step."
-    yield "A station that repeats itself waits until the last copy has arrived."
+    yield "A station doesn't repeat a message while that is still on its way."
     if faults.crashes:
         yield "A crash is announced by the broker, and loses what was on its way to that station."
     else:

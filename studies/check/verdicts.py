@@ -55,8 +55,11 @@ def false_verdict(graph: Graph, budget: Budget) -> Path | None:
     own_states = (tuple(model.locals_of(state)) for state in graph.states)
     kinds = list(map(look_of, own_states, unfinished.tolist()))
     looks, coordinators = list(numbers), _Coordinators(model, budget)
-    if not _walk(coordinators, _merged(graph, kinds).__getitem__, looks.__getitem__, budget):
-        return None
+    # The merged graph has loops that the real one lacks, in which delayed reports would pile up.
+    if not coordinators.delayed:
+        merged = _merged(graph, kinds)
+        if not _walk(coordinators, merged.__getitem__, looks.__getitem__, budget):
+            return None
     found = _walk(coordinators, graph.edges, lambda state: looks[kinds[state]], budget)
     return found and [*found[0], *graph.path_to_a_move(found[1], _CRASHES)]
 
@@ -113,7 +116,7 @@ class _Coordinators:
     def __init__(self, model: Model, budget: Budget) -> None:
         self.model, self._budget, self._messages = model, budget, model.machine.messages
         network = model.machine.scenario.settings.network
-        self._delayed, self._fifo = bool(network.coordinator_delay.mean), network.fifo
+        self.delayed, self._fifo = bool(network.coordinator_delay.mean), network.fifo
         self._proofs = [(Proof(model.machine.scenario.game), False)]
         """Each with whether it holds."""
         self._proof_numbers: dict[Hashable, int] = {}
@@ -142,7 +145,7 @@ class _Coordinators:
     def _told(self, number: int, reports: tuple[int, ...]) -> int:
         """The broker itself tells of a connection's start and end, so those are never delayed."""
         proof, waiting = self._states[number]
-        late = [r for r in reports if self._delayed and not isinstance(self._messages[r], Presence)]
+        late = [r for r in reports if self.delayed and not isinstance(self._messages[r], Presence)]
         now = tuple((report, False) for report in reports if report not in late)
         waiting += tuple((report, False) for report in late)
         in_order = sorted(waiting, key=lambda each: self._messages[each[0]].sender)
@@ -189,4 +192,5 @@ class _Coordinators:
         number = self._numbers.setdefault((proof, waiting), len(self._states))
         if number == len(self._states):
             self._states.append((proof, waiting))
+            self._budget.spend(len(waiting))
         return number
