@@ -8,7 +8,7 @@ runs. So the digest of code that hasn't changed must stay the same from release 
 import hashlib
 import sys
 from collections.abc import Iterator
-from types import CodeType, FunctionType, ModuleType
+from types import CellType, CodeType, FunctionType, ModuleType
 
 from .mistakes import is_installed, is_ours
 
@@ -64,7 +64,7 @@ def _parts_of(thing: object) -> object:
             for name in _names_in(thing.__code__)
             if name in thing.__globals__
         ]
-        cells = [cell.cell_contents for cell in thing.__closure__ or ()]
+        cells = closed_over(thing)
         return thing.__code__, thing.__defaults__, used, cells
     fields = {
         k: v for k, v in getattr(thing, "__dict__", {}).items() if k == "__init__" or k[:2] != "__"
@@ -77,3 +77,10 @@ def _names_in(code: CodeType) -> Iterator[str]:
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
             yield from _names_in(constant)
+
+
+def closed_over(function: FunctionType) -> list[object]:
+    """Return the values of a function's closure. A variable that has none yet counts as None."""
+    return [
+        None if cell == CellType() else cell.cell_contents for cell in function.__closure__ or ()
+    ]

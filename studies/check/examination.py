@@ -25,8 +25,8 @@ _SHARE_FOR_ALL_REPEATS = 10
 """The search with no bound on repeats gets this part of the budget, before the sparing one."""
 _COST_FOR_A_NEIGHBOUR = 5
 """Running a station once takes about the time and memory of so many states."""
-_STATES_FOR_A_SCHEDULE, _STATES_FOR_A_WALK = 1000, 10_000
-_MOST_WALKS, _ROUNDS_TRIED = 1000, 30
+_STATES_FOR_A_SCHEDULE, _STATES_FOR_A_RANDOM_STEP = 1000, 30
+_ROUNDS_TRIED = 30
 _FIRST_RUNS_WATCHED, _RUNS_BETWEEN_LOOKS = 50, 200
 
 
@@ -168,12 +168,12 @@ class Examination:
                 return
 
     def _try_random_schedules(self) -> None:
-        most = min(_MOST_WALKS, max(1, self._max_states // _STATES_FOR_A_WALK))
-        while self.walks < most:
-            self._progress(self.walks, most)
+        taken, most = 0, max(1, self._max_states // _STATES_FOR_A_RANDOM_STEP)
+        while taken < most:
+            self._progress(taken, most)
             wander(audit := self._audit(), self._faults, self._random(self.walks))
             self._take_findings(audit)
-            self.walks += 1
+            self.walks, taken = self.walks + 1, taken + 1 + len(audit.happenings)
 
     def _random(self, attempt: int) -> Random:
         return Random(f"check {self.scenario.settings.run.seed} {attempt}")

@@ -9,6 +9,7 @@ from functools import cache
 from types import BuiltinFunctionType, FunctionType, MethodType, ModuleType
 from typing import Any, NoReturn
 
+from ...agents.plugins.digest import closed_over
 from ...agents.rules.base import Constants
 from ...agents.station import Station
 from ...agents.view import View
@@ -124,7 +125,7 @@ class _Freezer:
         if isinstance(thing, type | ModuleType) or thing is ...:
             return thing
         if isinstance(thing, FunctionType):
-            cells = [cell.cell_contents for cell in thing.__closure__ or ()]
+            cells = closed_over(thing)
             held = *cells, thing.__defaults__, thing.__kwdefaults__, tuple(vars(thing).items())
             return thing.__code__, self.freeze(held)
         if isinstance(thing, MethodType):

@@ -53,11 +53,14 @@ def other_draws(audit: Audit) -> list[list[Step]]:
 def wander(audit: Audit, faults: Faults, random: Random) -> None:
     """Take random steps. Each walk has its own liking for each verb, so that walks differ."""
     engine, ids = audit.engine, audit.engine.scenario.ids
-    liking = {"wake": 1.0, "deliver": 3.0, "beat": 0.3, "wait": 0.05, "recover": 0.3}
+    liking = {"wake": 1.0, "deliver": 3.0, "beat": 0.3, "wait": 0.15, "recover": 0.3}
     liking |= {"lose": 0.1, "duplicate": 0.1, "crash": 0.03}
-    weights = [weight * 10 ** random.uniform(-0.7, 0.7) for weight in liking.values()]
+    weights = [weight * 10 ** random.uniform(-1, 1) for weight in liking.values()]
     length = min(_MOST_STEPS, _STEPS_FOR_A_STATION * len(ids))
     while len(audit.happenings) < length:
+        # After the verdict there is little left to see, unless a crash upsets it.
+        if engine.observer.converged and not engine.in_flight and random.random() < 0.2:
+            return
         (verb,) = random.choices(list(liking), weights)
         if verb == "wait":
             step = Step(verb, seconds=random.choice(_WAITS) * engine.scenario.settings.agents.wake)

@@ -3,105 +3,86 @@ from random import Random
 import pytest
 
 from cachefleet.agents.clock import Pace, WakeClock
-from support.bench import NEXT, POPULAR, Bench
+from cachefleet.broker.messages import Placement
+from support.scripts import NEXT, POPULAR, Script
 
 
 def test_a_station_moves_only_when_it_wakes_after_news():
-    bench = Bench()
-    bench.wake(0)
-    bench.deliver()
-    assert bench.held == [POPULAR, POPULAR]
-    bench.wake(0)
-    assert bench.held == [NEXT, POPULAR]
+    script = Script()
+    script.play("wake s01; wake s02; deliver s01 s02")
+    assert script.held == [NEXT, NEXT]
+    script.play("wake s02")
+    assert script.held == [NEXT, POPULAR]
 
 
 def test_old_and_duplicate_placements_change_nothing():
-    bench = Bench()
-    first = bench.take()
-    bench.deliver(first)
-    bench.wake(0)
-    bench.deliver()
-    bench.deliver(first)
-    bench.wake(1)
-    assert bench.held == [NEXT, POPULAR]
+    script = Script()
+    script.play("beat s01; duplicate s01 s02; wake s01; deliver s01 s02 3")
+    script.play("deliver s01 s02; deliver s01 s02; wake s02")
+    assert script.held == [NEXT, POPULAR]
 
 
 def test_a_dead_neighbour_stays_empty_until_it_restarts():
-    bench = Bench()
-    first = bench.take()
-    bench.deliver(first)
-    bench.wake(0)
-    bench.kill(1)
-    will = bench.take()
-    bench.deliver(will + first)
-    bench.wake(0)
-    assert bench.held == [POPULAR]
-    bench.start(1, boot=200)
-    bench.deliver(bench.take() + will)
-    bench.wake(0)
-    assert bench.held == [NEXT, POPULAR]
+    script = Script()
+    script.play("wake s01; beat s02; crash s02; deliver s02 s01 death; deliver s02 s01; wake s01")
+    assert script.held == [POPULAR, None]
+    script.play("recover s02; deliver s02 s01; wake s01")
+    assert script.held == [NEXT, POPULAR]
+
+
+def test_the_late_notice_of_an_earlier_death_is_ignored():
+    script = Script()
+    script.play(
+        "crash s02; recover s02; deliver s02 s01 placement; deliver s02 s01 death; wake s01"
+    )
+    assert script.held == [NEXT, POPULAR]
 
 
 def test_a_neighbour_whose_clock_went_back_is_heard_once_it_is_known_to_be_alive():
-    bench = Bench()
-    bench.kill(1)
-    bench.deliver()
-    bench.start(1, boot=50)
-    bench.stations[0].expect(1, 50)
-    bench.deliver()
-    bench.wake(0)
-    assert bench.held == [NEXT, POPULAR]
+    script = Script()
+    script.play("crash s02; deliver s02 s01")
+    station = script.stations[0]
+    station.expect(1, 50)
+    station.take(Placement(boot=50, version=50, files=POPULAR, sent=0, started=0, sender=1), 2.0)
+    script.play("wake s01")
+    assert script.held[0] == NEXT
 
 
 def test_unguarded_neighbours_jump_together_and_back():
-    bench = Bench()
+    script = Script()
     for expected in (NEXT, POPULAR, NEXT):
-        bench.deliver()
-        bench.wake(0, 1)
-        assert bench.held == [expected, expected]
+        script.deliver_all()
+        script.play("wake s01; wake s02")
+        assert script.held == [expected, expected]
 
 
 def test_under_lock_only_one_of_two_rivals_moves_even_if_its_token_is_lost():
-    bench = Bench(guard="lock")
-    bench.deliver()
-    bench.wake(1)
-    bench.deliver()
-    assert bench.take(), "the token is on its way, and now lost"
-    bench.wake(0)
+    script = Script(guard="lock")
+    script.play("wake s02; deliver s02 s01; lose s01 s02 token; wake s01")
     for _ in range(3):
-        bench.repeat(0, 1)
-        bench.deliver(bench.take() * 2)
-    assert sorted(bench.held) == [POPULAR, NEXT]
-    assert bench.observer.counters.moves == 1
+        script.play("beat s01; beat s02; duplicate s01 s02; duplicate s02 s01")
+        script.deliver_all()
+    assert sorted(script.held) == [POPULAR, NEXT]
+    assert script.observer.counters.moves == 1
 
 
 def test_a_lock_that_dies_with_its_holder_is_not_waited_for():
-    bench = Bench(3, guard="lock")
-    bench.deliver()
-    bench.wake(1)
-    bench.take()
-    assert bench.held == [POPULAR] * 3
-    bench.kill(0)
-    bench.deliver()
-    assert bench.held == [NEXT, POPULAR]
+    script = Script(3, guard="lock")
+    script.play("wake s02; crash s01")
+    assert script.held == [None, POPULAR, POPULAR]
+    script.deliver_all()
+    assert script.held == [None, NEXT, POPULAR]
 
 
 def test_round_robin_takes_a_restarted_station_back():
-    bench = Bench(3, rule="rrbr")
-
-    def play(rounds):
-        for _ in range(rounds):
-            bench.wake(*bench.stations)
-            bench.deliver()
-
-    play(30)
-    bench.kill(1)
-    play(10)
-    bench.start(1, boot=200)
-    bench.repeat(0, 2, 0, 2)
-    play(12)
-    assert bench.converged
-    assert sorted(file for files in bench.held for file in files) == list(range(9))
+    script = Script(3, rule="rrbr")
+    script.settle(30)
+    script.play("crash s02")
+    script.settle(10)
+    script.play("recover s02")
+    script.settle(12)
+    assert script.converged
+    assert sorted(file for files in script.held for file in files) == list(range(9))
 
 
 @pytest.mark.parametrize("kind", ["exponential", "periodic", "lockstep"])

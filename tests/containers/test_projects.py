@@ -154,7 +154,7 @@ def test_own_code_and_then_requests_run_under_the_acl_and_a_relaunch_starts_clea
 ):
     (tmp_path / "sites.csv").write_text("id,x,y\na,0,0\nb,300,0\nc,150,250\n")
     examples = Path(__file__).parents[2] / "examples"
-    own = ("--rule", examples / "rule.py", "--guard", examples / "guard.py")
+    own = ("--rule", examples / "rule.py", "--guard", examples / "mgm.py")
     folder = generate(tmp_path, "sites.csv", "--acl", *own, PYTHONPATH=installed)
     scenario, services = load_scenario(tmp_path / "sites.csv"), ("coordinator", "a", "b", "c")
     with Fleet(folder, image, scenario, log_format="json", wake="20ms") as fleet:
@@ -171,7 +171,7 @@ def test_own_code_and_then_requests_run_under_the_acl_and_a_relaunch_starts_clea
         fleet.compose("up", "--detach")
         fleet.wait_for_equilibrium(login=idle)
         agents = json.loads((fleet.record / "run.json").read_text())["settings"]["agents"]
-        assert "rule" in agents["rule"] and "guard" in agents["guard"]
+        assert "rule" in agents["rule"] and "mgm" in agents["guard"]
         fleet.compose("run", "--rm", "-T", "inject", "--delay", "77ms")
         times = fleet.wait_for("injection in every log", injected)
         print("injection at", times)

@@ -68,6 +68,14 @@ def test_the_tutorial_prints_and_writes_what_it_says(capsys):
     assert (times["p"], times["against"], times["verdict"]) == ("0.1", "0.025", "unclear")
 
 
+@pytest.mark.slow
+def test_the_page_on_checking_plays(capsys):
+    play_page("docs/checking.md", capsys)
+    harm, example = (text.splitlines() for text in read("docs/checking.md").split("```")[3::2])
+    assert simulate("pair", guard="lock", schedule=harm).harmful_moves == 1
+    assert simulate("pair", schedule=example).harmful_moves == 1
+
+
 def test_every_example_is_listed():
     listed = set(re.findall(r"^\| \[(.+?)\]", read("examples/README.md"), re.MULTILINE))
     assert listed == {path.name for path in Path("examples").glob("[a-z]*.*")}

@@ -1,7 +1,6 @@
 """The annealing rules, as whole fleets in virtual time."""
 
 import struct
-from dataclasses import replace
 from random import Random
 
 import pytest
@@ -10,8 +9,8 @@ from cachefleet import load_scenario, run, simulate
 from cachefleet.game.errors import InputError
 from cachefleet.runtime.engine import Engine
 from support import literal
-from support.bench import Bench
 from support.games import all_fit
+from support.scripts import Script
 
 ANNEALERS = ("ssa", "dsa", "meanfield")
 TORUS_OPTIMUM = 0.268243332
@@ -207,7 +206,7 @@ def test_large_small_and_empty_caches_anneal_together(variance, tmp_path):
 
 @pytest.mark.filterwarnings("error")
 def test_damaged_notes_do_large_caches_no_harm():
-    random, bench = Random(0), Bench(3, rule="meanfield", capacity=32, files=200, anneal_wakes=60)
+    random, script = Random(0), Script(3, rule="meanfield", capacity=32, files=200, anneal_wakes=60)
 
     def damaged(note):
         note = bytearray(note + random.choice([b"", random.randbytes(10), random.randbytes(12)]))
@@ -216,11 +215,11 @@ def test_damaged_notes_do_large_caches_no_harm():
         return bytes(note)
 
     for turn in range(210):
-        bench.wake(turn % 3)
-        bench.deliver([(n, replace(sent, note=damaged(sent.note))) for n, sent in bench.take()])
-        assert all(len(set(files)) == len(files) == 32 for files in bench.held)
-    assert bench.converged
-    assert sorted(file for files in bench.held for file in files) == list(range(96))
+        script.play(f"wake s0{turn % 3 + 1}")
+        script.deliver_all(damaged)
+        assert all(len(set(files)) == len(files) == 32 for files in script.held)
+    assert script.converged
+    assert sorted(file for files in script.held for file in files) == list(range(96))
 
 
 @pytest.mark.slow
@@ -243,7 +242,7 @@ def test_messages_do_not_grow_with_the_catalogue(rule):
 @pytest.mark.parametrize("guard", ["none", "backoff"])
 @pytest.mark.filterwarnings("error")
 def test_junk_notes_do_no_harm(rule, guard):
-    random, bench = Random(0), Bench(3, rule=rule, guard=guard, anneal_wakes=150)
+    random, script = Random(0), Script(3, rule=rule, guard=guard, anneal_wakes=150)
 
     def junk(note):
         start = random.choice([b"\x01", b"\x02", note[:5], note[:13]])
@@ -251,12 +250,12 @@ def test_junk_notes_do_no_harm(rule, guard):
         return (start + filler)[: random.choice([len(note), random.randrange(99)])]
 
     for turn in range(1200):
-        bench.wake(turn % 3)
-        while flights := bench.take():
-            bench.deliver([(n, replace(sent, note=junk(sent.note))) for n, sent in flights])
-        assert all(len(set(files)) == len(files) <= 3 for files in bench.held)
-    assert bench.converged
-    assert sorted(file for files in bench.held for file in files) == list(range(9))
+        script.play(f"wake s0{turn % 3 + 1}")
+        while script.in_flight:
+            script.deliver_all(junk)
+        assert all(len(set(files)) == len(files) <= 3 for files in script.held)
+    assert script.converged
+    assert sorted(file for files in script.held for file in files) == list(range(9))
 
 
 @pytest.mark.parametrize("setting", [{"ssa_d": 0}, {"ssa_p": 1.5}, {"dsa_tau": 0.5}], ids=str)

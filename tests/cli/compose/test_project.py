@@ -305,12 +305,13 @@ def test_each_login_writes_its_own_stations_topics_and_no_others():
     may, topics = read_acl(), Topics("any/run")
     for owner, station in zip(users, AWKWARD_IDS, strict=True):
         own = [topics.of(kind, station) for kind in ("placement", "status", "presence", "trace")]
-        for topic in (*own, topics.lock("no", station)):
+        for topic in (*own, *(topics.between(kind, "no", station) for kind in ("lock", "guard"))):
             writers = [u for u in (*users, "coordinator", "inject") if may(u, "write", topic)]
             assert writers == [owner]
         assert all(may("coordinator", "read", topic) for topic in own)
         assert may(owner, "read", LAUNCH_TOPIC) and not may(owner, "write", LAUNCH_TOPIC)
-        assert [u for u in users if may(u, "read", topics.lock(station, "no"))] == [owner]
+        for topic in (topics.between(kind, station, "no") for kind in ("lock", "guard")):
+            assert [u for u in users if may(u, "read", topic)] == [owner]
     assert [u for u in (*users, "coordinator", "inject") if may(u, "write", topics.control)] == [
         "inject"
     ]
