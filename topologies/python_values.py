@@ -73,7 +73,7 @@ def plain_setting(name: str, value: Any) -> Any:
         return frames.stored_frame(value, name)
     if isinstance(value, Mapping) and not has_placement_columns(list(map(str, value))):
         return plain(value)
-    if hasattr(value, "placements") and not hasattr(value, "columns"):  # a Result
+    if isinstance(getattr(value, "placements", None), Mapping):  # a Result
         return value
     if hasattr(value, "to_dict") and getattr(value, "ndim", 2) == 1:  # a Series
         return plain(value.to_dict())

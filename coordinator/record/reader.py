@@ -37,6 +37,8 @@ class Header(_Stored):
     name: str
     settings: dict[str, Any]
     ended: _End | None = None
+    known_logs: bool = False
+    """Releases up to 0.2.0 read a W3C, Squid or JSON log as a plain table."""
 
 
 class _StoredResult(Result):
@@ -105,7 +107,7 @@ class StoredRun:
         if not path.is_file():
             raise InputError(f"{path} is missing. Copy the whole run folder, with its scenario.")
         # The header says how the run was played, but only the copy knows where its files are now.
-        copy = read_settings(path, {})
+        copy = read_settings(path, {} if self.header.known_logs else {"plain_logs": True})
         settings = validate(self.header.settings, {}, str(self.folder / "run.json"))
         demand = settings.demand.model_copy(update={"requests": copy.demand.requests})
         inputs = {"stations": copy.stations, "catalogue": copy.catalogue, "demand": demand}

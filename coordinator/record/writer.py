@@ -52,6 +52,7 @@ class RunRecord:
             "started": datetime.now(UTC).isoformat(timespec="seconds"),
             "name": scenario.name,
             "fingerprint": scenario.fingerprint,
+            "known_logs": True,
             "settings": tables_of(scenario.settings),
         }
         earlier = earlier_parts(folder)

@@ -1,9 +1,11 @@
 """A table in memory must give what the same table gives as a file."""
 
 import math
+from datetime import datetime
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 import shapely
 
@@ -14,24 +16,12 @@ SITES = {"id": ["007", "# b", 'c,"x"'], "x": [0, 500.125, 900], "y": [0, 0, 1 / 
 POSITIONS = np.array([[0.0, 0], [500, 0], [900, 100]])
 
 
-class Polars:
-    """What we use of a polars frame."""
-
-    class Column(list):
-        name = ""
-
-    def get_columns(self):
-        columns = [self.Column(cells) for cells in SITES.values()]
-        for column, name in zip(columns, SITES, strict=True):
-            column.name = name
-        return columns
-
-
 @pytest.mark.parametrize(
     "table",
     [
         SITES,
-        Polars(),
+        pl.DataFrame(SITES, strict=False),
+        pl.LazyFrame(SITES, strict=False),
         pd.DataFrame(SITES, index=[9, 4, 7]),
         pd.DataFrame(SITES).set_index("id"),
         pd.DataFrame(SITES).set_index("id").rename_axis(None),
@@ -113,3 +103,14 @@ def test_errors_name_the_frame_and_its_row():
         load_scenario({"x": [0, "east", 5], "y": [0, 1, 2]}, strict=True)
     with pytest.raises(InputError, match="x has 2, y has 1"):
         load_scenario({"x": [0, 1], "y": [0]})
+
+
+@pytest.mark.parametrize("kind", [pl.DataFrame, pl.LazyFrame])
+def test_every_other_input_from_polars(kind):
+    times = [datetime(2025, 3, 1, 18, 0, second) for second in (0, 2, 7)]
+    log = load_scenario(SITES, requests=kind({"time": times, "file": list("aba")})).network.log
+    assert (log.times.tolist(), log.files.tolist()) == ([0, 2, 7], [0, 1, 0])
+    counts = kind({"name": list("abc"), "count": [1, 3, None]})
+    start = kind({"station": ["007"], "file_1": ["a"]})
+    scenario = load_scenario(SITES, popularity=counts, start=start, capacity=1)
+    assert (scenario.game.catalogue.weights.tolist(), scenario.start) == ([0.75, 0.25], {0: (1,)})

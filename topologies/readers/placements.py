@@ -28,7 +28,7 @@ def read_placements(path: Path, reading: StationSettings) -> dict[str, list[str]
         )
     rows = table.load([stations[0], *columns], Findings(), MAX_STATIONS, "give one row a station")
     rows.reject(rows.cells[stations[0]] == "", lambda _: "it names no station")
-    rows.settle(strict=True)
+    rows.settle(strict=None)
     placements: dict[str, list[str]] = {}
     for name, *files in zip(
         *(as_names(rows.cells[c]) for c in (stations[0], *columns)), strict=True

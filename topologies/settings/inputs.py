@@ -110,6 +110,9 @@ class StationSettings(Section):
         None, description="decimal mark of a number such as 1,234 in an input file: point or comma"
     )
     strict: bool = Field(False, description="refuse unusable rows instead of skipping them")
+    plain_logs: bool = Field(
+        False, description="read a W3C, Squid or JSON log as a plain table, with all its rows"
+    )
     where: Assignments = Field(
         (), description="keep the rows with COLUMN=VALUE, or COLUMN!=VALUE; may be repeated"
     )

@@ -32,12 +32,17 @@ _REPLY = re.compile(
     r"(?i)\b(?:time|zeit|temps|tiempo|tempo|durata|tijd|czas|время|时间|時間) ?[=<] ?"
     r"(\d+(?:[.,]\d+)?) ?(?:ms|мс)(?!.*DUP!)"
 )
+_PING = re.compile(
+    r"(?im)^PING6?[ (]\S+.*\bbytes\b|^Pinging \S+ .*bytes|ping6? statistics|^Ping-Statistik"
+    r"|^(Request timeout|no answer yet) for icmp_seq"
+)
 
 
 @dataclass(frozen=True)
 class _Reading:
     encoding: str | None
     decimal: str | None
+    plain_logs: bool = True
 
 
 def read_delays(named: str, folder: Path, encoding: str | None, decimal: str | None) -> Floats:
@@ -50,9 +55,14 @@ def read_delays(named: str, folder: Path, encoding: str | None, decimal: str | N
     column = "#".join(choices).strip()
     contents = contents_of(path)
     if contents.format == "text" and not column:
-        replies = _REPLY.findall(decode(contents.data, path, encoding)[0])
-        if replies:
+        text = decode(contents.data, path, encoding)[0]
+        if replies := _REPLY.findall(text):
             return np.array([float(reply.replace(",", ".")) for reply in replies]) / 1000
+        if _PING.search(text[:4096]):
+            raise InputError(
+                f"{path}: ping got no replies, or was run with -q and so doesn't list them; "
+                "measure again"
+            )
 
     def header_score(row: Sequence[str]) -> int:
         titles = [cell for cell in row if not re.match(r"\s*[-+.,]?\d", cell)]

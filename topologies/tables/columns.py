@@ -94,6 +94,14 @@ class Columns:
         keys = {key(cell) for cell in header}
         return sum(key(n) in keys for n in self.given.values() if key(n) and not n.isdecimal())
 
+    def require(self, table: Table, roles: Collection[str]) -> None:
+        """Refuse the user's names for these roles that the table lacks, all in one message."""
+        names = (name for role, name in self.given.items() if role in roles and name)
+        parts = ([n] if _called(table, n) is not None else n.split("+", 1) for n in names)
+        lacking = [n.strip() for each in parts for n in each if _called(table, n.strip()) is None]
+        if lacking:
+            raise _lacks(table, lacking, self.option)
+
     def find(
         self,
         table: Table,
@@ -107,6 +115,8 @@ class Columns:
         if role in self.given:
             name = self.given[role]
             return column_named(table, name, self.option) if name else None
+        if role in table.roles:
+            return table.roles[role]
         found = matches(table.header, usual, units) if table.has_header else []
         found += [
             column
@@ -152,15 +162,24 @@ def matches(header: Sequence[str], usual: Sequence[str], units: Collection[str] 
 
 def column_named(table: Table, name: str, option: str) -> int:
     """Return the column that the user names, exactly or loosely, or by its number from 1."""
+    if (column := _called(table, name)) is None:
+        raise _lacks(table, [name], option)
+    return column
+
+
+def _called(table: Table, name: str) -> int | None:
     for same in (str.strip, str.casefold, key, lambda text: key(text.rpartition(".")[2])):
         spellings = [same(column) for column in table.header]
         if same(name) and same(name) in spellings:
             return spellings.index(same(name))
-    if name.isdecimal() and 1 <= int(name) <= len(table.header):
-        return int(name) - 1
-    raise InputError(
-        f"{option}: {table.path} has no column {quoted(name)}; {table.describe_columns()}",
-        about=option,
+    number = name.removeprefix("column ")
+    return int(number) - 1 if number.isdecimal() and 0 < int(number) <= len(table.header) else None
+
+
+def _lacks(table: Table, names: Sequence[str], option: str) -> InputError:
+    listed = " and no column ".join(map(quoted, names))
+    return InputError(
+        f"{option}: {table.path} has no column {listed}; {table.describe_columns()}", about=option
     )
 
 

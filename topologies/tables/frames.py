@@ -50,6 +50,7 @@ Columns = list[tuple[str, list[Any]]]
 
 def stored_frame(value: object, setting: str) -> Path:
     """Write the table for a setting, and return its path. Equal tables get the same path."""
+    value = _as_a_frame(value)
     what = {"file": "the stations", "start": "placements"}.get(setting, setting)
     try:
         columns = _columns(value, setting)
@@ -110,6 +111,14 @@ def frame_table(path: Path, lines: Iterator[str]) -> Table:
 @cache
 def _folder() -> "TemporaryDirectory[str]":
     return TemporaryDirectory(prefix=_PREFIX, ignore_cleanup_errors=True)
+
+
+def _as_a_frame(value: Any) -> Any:
+    if hasattr(value, "collect") and hasattr(value, "collect_schema"):  # a polars LazyFrame
+        return value.collect()
+    if hasattr(value, "to_crs") and getattr(value, "ndim", 2) == 1:  # a GeoSeries
+        return value.to_frame("geometry").set_geometry("geometry")
+    return value
 
 
 def _about(value: Any, columns: Columns) -> dict[str, object]:

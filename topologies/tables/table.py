@@ -112,6 +112,11 @@ class Table:
     """A lower bound that is known before the rows are read."""
     is_log: bool = False
     """Whether its format makes each row one request."""
+    roles: dict[str, int | None] = field(default_factory=dict)
+    """The columns that its format is known to have for these roles, or not to have."""
+    times: tuple[int, ...] = ()
+    clients: tuple[int, ...] = ()
+    """The same for the time, which may take two columns, and for the client's address."""
     last_rows: list[list[str]] = field(default_factory=list)
     """With all their cells, once the rows are loaded."""
     notes: list[str] = field(default_factory=list)
@@ -119,8 +124,12 @@ class Table:
 
     def __post_init__(self) -> None:
         self.header = [" ".join(name.strip(_PADDING).split()) for name in self.header]
-        first = list(islice(self.records, SAMPLE_ROWS))
-        self.records = chain(first, self.records)
+        self.replace_records(self.records)
+
+    def replace_records(self, records: Iterator[Record]) -> None:
+        """Take these rows, of which the first become the `sample`."""
+        first = list(islice(records, SAMPLE_ROWS))
+        self.records = chain(first, records)
         self.sample = [row for _, row in first]
 
     def sampled(self, column: int) -> list[str]:
@@ -203,7 +212,8 @@ class Rows:
         self.cells = cells
         self.findings = findings
         self.kept: Mask = np.ones(len(lines), dtype=np.bool_)
-        self._rejected: dict[int, str] = {}
+        self._rejected: list[dict[int, str]] = []
+        """For each kind of flaw, the rows that have it, with the reason in each one's words."""
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -238,9 +248,16 @@ class Rows:
 
     def reject(self, rows: Mask, reason: Callable[[int], str]) -> None:
         """Skip rows. A row keeps the first reason that it is given."""
-        for row in np.flatnonzero(rows & self.kept).tolist():
-            self._rejected[row] = reason(row)
+        if new := np.flatnonzero(rows & self.kept).tolist():
+            self._rejected.append({row: reason(row) for row in new})
         self.kept &= ~rows
+
+    def reject_empty(self, column: int) -> None:
+        """Skip the rows that have nothing in a column."""
+        name = self.table.header[column]
+        # In a server's log, such a line is torn or of some other kind.
+        why = f"it has no {name}" if self.table.is_log else f"the cell in {name} is empty"
+        self.reject(self.cells[column] == "", lambda _: why)
 
     def doubt(self, rows: Mask, column: int, problem: str, outcome: str, strict: bool) -> None:
         """Warn of cells that can't be used, in rows that can."""
@@ -252,22 +269,33 @@ class Rows:
                 raise self.error(first, f"{text}; mend it, or leave out --strict")
             self.warn(f"{text}, so {outcome} ({self.where(rows)})")
 
-    def settle(self, strict: bool) -> None:
-        """Report the skipped rows; or refuse them, if `strict` or if no other row is left."""
-        if not self._rejected:
+    def settle(self, strict: bool | None) -> None:
+        """Report the skipped rows; or refuse them, if `strict` or if no other row is left.
+
+        None refuses them too, for a table of which no row may ever be skipped.
+        """
+        kinds = sorted(self._rejected, key=min)
+        skipped = sorted(pair for kind in kinds for pair in kind.items())
+        if not skipped:
             return
-        skipped = sorted(self._rejected.items())
         (row, reason), number = skipped[0], counted(len(skipped), "row")
+        also = "".join(f"; also {self._tally(kind)}" for kind in kinds[1:])
         if not self.kept.any():
-            raise self.error(row, f"{reason}. No row can be used; {self.table.describe_columns()}")
-        if strict:
-            raise self.error(row, f"{reason}. Mend it, or leave out --strict to skip {number}")
+            columns = self.table.describe_columns()
+            raise self.error(row, f"{reason}{also}. No row can be used; {columns}")
+        if strict is not False:
+            other = f"leave out --strict to skip {number}" if strict else "remove it"
+            raise self.error(row, f"{reason}{also}. Mend it, or {other}")
         name, unit = self.table.path.name, self.table.unit
         self.findings.skipped.extend(
             SkippedRow(int(self.lines[row]), reason, name, unit) for row, reason in skipped
         )
-        lines = some(self.lines[row] for row, _ in skipped)
-        self.warn(f"skipped {number} ({unit}{'s' if len(skipped) > 1 else ''} {lines}): {reason}")
+        total = f"{number}: " if len(kinds) > 1 else ""
+        self.warn(f"skipped {total}{'; '.join(map(self._tally, kinds))}")
+
+    def _tally(self, kind: dict[int, str]) -> str:
+        lines = f"{self.table.unit}{'s' if len(kind) > 1 else ''} {some(self.lines[list(kind)])}"
+        return f"{counted(len(kind), 'row')} ({lines}): {kind[min(kind)]}"
 
 
 def find_header(first: Sequence[Record], recognise: Recogniser) -> tuple[int, int]:

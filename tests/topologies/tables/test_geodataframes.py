@@ -64,3 +64,15 @@ def test_with_no_system_it_is_in_metres():
     shapes = {"geometry": shapely.points([1, 2], [0, 0]), "at": shapely.points([0, 500], [0, 0])}
     sites = load_scenario(geopandas.GeoDataFrame(shapes, geometry="at")).network.sites
     assert not sites.geographic and sites.x.tolist() == [0, 500]
+
+
+@pytest.mark.parametrize("setting", ["file", "users", "area"])
+def test_a_geoseries_is_a_frame_of_one_column(setting):
+    shapes = shapely.buffer(points(), 0.004) if setting == "area" else points()
+    series = geopandas.GeoSeries(shapes, crs=4326, name="where").to_crs(3857)
+    one, other = (
+        load_scenario(given) if setting == "file" else load_scenario(SITES, **{setting: given})
+        for given in (series, geopandas.GeoDataFrame(geometry=series.rename("geometry")))
+    )
+    assert one.network.digest == other.network.digest
+    assert one.network.sites.x == pytest.approx(LON)

@@ -82,7 +82,7 @@ def _read_catalogue(
 def _counts(rows: Rows, roles: Roles) -> Floats:
     header, name, column = rows.table.header, roles.name, roles.count
     if name is not None:
-        rows.reject(rows.cells[name] == "", lambda _: f"it has no {header[name]}")
+        rows.reject_empty(name)
     naming = "files go by rank" if name is None else f"names from {header[name]}"
     if column is None:
         rows.note(f"{naming}; no count column, so each row is one request")

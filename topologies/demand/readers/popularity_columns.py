@@ -23,6 +23,7 @@ from .vocabulary import (
     distinct,
     file_column,
     repeats,
+    why_no_files,
 )
 
 ROLES = ("name", "count", "running_total", "size", "id")
@@ -78,6 +79,7 @@ def find_roles(table: Table, columns: Columns) -> Roles:
             "--popularity-columns: give count= or running_total=, not both",
             about="--popularity-columns",
         )
+    columns.require(table, ROLES)
     count = columns.find(table, "running_total")
     if count is None:
         count = columns.find(table, "count", COUNT, suits=table.holds_numbers)
@@ -90,7 +92,7 @@ def find_roles(table: Table, columns: Columns) -> Roles:
         name = _name_by_values(table, rest, count is not None)
         rest = [column for column in rest if column != name]
     numeric = [column for column in rest if _may_count(table, column)]
-    if count is None and "count" not in columns.given:
+    if count is None and "count" not in columns.given and not table.roles:
         count = _count_by_values(table, name, rest, numeric, times)
     if name is None and count is None:
         raise InputError(f"{table.path}: a log needs names; {name_them(table)}")
@@ -104,7 +106,7 @@ def find_roles(table: Table, columns: Columns) -> Roles:
         columns.find(table, "id", ID, suits=lambda column: column not in (name, count)),
         () if count is None else tuple(periods),
         is_log="count" in columns.given or timed or table.is_log,
-        has_times=bool(times),
+        has_times=bool(times or table.times),
     )
 
 
@@ -146,9 +148,7 @@ def _name_by_values(table: Table, rest: list[int], counted: bool) -> int | None:
         return None
     elif len(rest) == 1 or (len(rest) == 2 and not repeats(table, rest[0])):
         return rest[0]
-    raise InputError(
-        f"{table.path}: it is unclear which column names the files; {name_them(table)}"
-    )
+    raise InputError(f"{table.path}: {why_no_files(table, FILE)}; {name_them(table)}")
 
 
 def _may_count(table: Table, column: int) -> bool:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ....game.errors import InputError
 from ...readers.positions import Source, find_source
@@ -24,6 +24,7 @@ from .vocabulary import (
     LOG_FORWARDED,
     LOG_HOST,
     LOG_SERVER_WORDS,
+    LOG_STATUS,
     LOG_TIME,
     LOG_TIME_WORDS,
     LOG_USER,
@@ -32,6 +33,7 @@ from .vocabulary import (
     distinct,
     file_column,
     repeats,
+    why_no_files,
 )
 
 ROLES = ("time", "file", "user", "size", *POSITION_ROLES, "id", "dates")
@@ -58,12 +60,14 @@ class LogColumns:
     user: int | None
     size: int | None
     place: Source | None
+    status: int | None
+    """Only of a plain table, and only for a note."""
 
     @property
     def columns(self) -> list[int]:
         """Every column that has to be loaded."""
         place = self.place.columns if self.place else []
-        wanted = (self.file, self.id, *self.times, self.user, self.size, *place)
+        wanted = (self.file, self.id, *self.times, self.user, self.size, *place, self.status)
         return [column for column in wanted if column is not None]
 
 
@@ -97,25 +101,42 @@ def find_columns(table: Table, columns: Columns, prefer_metres: bool) -> LogColu
     """Choose the columns, or refuse a table that leaves the choice in doubt."""
     if not table.sample:
         raise InputError(f"{table.path} has a header but no rows; add some")
+    columns.require(table, ("file", "user", "size", "time", "id"))
     named = [columns.find(table, role) for role in ("file", "user", "size")]
     place = _place(table, columns, prefer_metres)
     taken = [*named, *(place.columns if place else ())]
     size = columns.find_numbers(table, "size", SIZE, SIZES)
     user = columns.find(table, "user") if "user" in columns.given else _user(table, taken)
-    times = _times(table, columns, [*taken, size, user])
-    taken += [size, user, *times]
+    times, rivals = _times(table, columns, [*taken, size, user])
+    taken += [size, user, *times, *rivals]
     file = _file(table, columns, taken)
+    if file is None or rivals:
+        raise _in_doubt(table, file, rivals)
     if file in (user, size, *times):
         raise InputError(
             f"{OPTION}: {table.header[file]} can't be the file and something else too", about=OPTION
         )
     identity = columns.find(table, "id", ID, suits=lambda c: c not in (*taken, file))
-    found = LogColumns(file, identity, times, user, size, place)
-    _check_counts(table, columns, found)
+    found = LogColumns(file, identity, times, user, size, place, None)
+    if not table.roles:
+        _check_counts(table, columns, found)
     unread = [c for c in range(len(table.header)) if c not in found.columns and _filled(table, c)]
     if unread:
         table.notes.append(f"not read: {some((table.header[c] for c in unread), 12)}")
-    return found
+    statuses = () if table.is_log else matches(table.header, LOG_STATUS)
+    return replace(found, status=next((c for c in statuses if c in unread), None))
+
+
+def _in_doubt(table: Table, file: int | None, times: Sequence[int]) -> InputError:
+    """Return one error for all that the user has to settle."""
+    problems = [why_no_files(table, LOG_FILE)] if file is None else []
+    if not times:
+        return InputError(f"{table.path}: {problems[0]}; {name_them(table)}")
+    problems.append(f"{some(table.header[c] for c in times)} could each be the time of a request")
+    return InputError(
+        f"{table.path}: {', and '.join(problems)}; {table.describe_columns()}. Give {OPTION} "
+        f"{'file=COLUMN,' * (file is None)}time=COLUMN, or time= for the rows' order"
+    )
 
 
 def _filled(table: Table, column: int) -> bool:
@@ -134,7 +155,7 @@ def _user(table: Table, taken: Sequence[int | None]) -> int | None:
         return 2 * len(known) > len(table.sample)
 
     forwarded = called(LOG_FORWARDED)
-    clients = called(LOG_USER) + called(LOG_CLIENT) + forwarded
+    clients = [*called(LOG_USER), *table.clients, *called(LOG_CLIENT), *forwarded]
     user = next(filter(mostly_known, clients), next(iter(clients + called(LOG_HOST)), None))
     if user is not None and len({client_address(cell) for cell in table.stated(user)}) == 1:
         # Behind a proxy, every connection comes from the proxy.
@@ -178,7 +199,7 @@ def _place(table: Table, columns: Columns, prefer_metres: bool) -> Source | None
     return None
 
 
-def _file(table: Table, columns: Columns, taken: Sequence[int | None]) -> int:
+def _file(table: Table, columns: Columns, taken: Sequence[int | None]) -> int | None:
     free = [c for c in range(len(table.header)) if c not in taken and _filled(table, c)]
 
     def suits(column: int) -> bool:
@@ -193,17 +214,29 @@ def _file(table: Table, columns: Columns, taken: Sequence[int | None]) -> int:
         free = [c for c in free if not any(map(_LOG_LINE.search, table.stated(c)))]
         paths = [c for c in free if all(map(_ADDRESS.match, table.stated(c)))]
         file = next((found[0] for found in (free, paths) if len(found) == 1), None)
-    if file is None:
-        raise InputError(
-            f"{table.path}: it is unclear which column names the files; {name_them(table)}"
-        )
     return file
 
 
-def _times(table: Table, columns: Columns, taken: Sequence[int | None]) -> tuple[int, ...]:
+class _SeveralTimes(Exception):
+    """Its arguments are the columns that could each be the time."""
+
+
+def _times(
+    table: Table, columns: Columns, taken: Sequence[int | None]
+) -> tuple[tuple[int, ...], tuple[int, ...]]:
+    """Return the columns of the time, or else those that could each be it."""
+    try:
+        return _time_columns(table, columns, taken), ()
+    except _SeveralTimes as several:
+        return (), several.args
+
+
+def _time_columns(table: Table, columns: Columns, taken: Sequence[int | None]) -> tuple[int, ...]:
     header, given = table.header, columns.given.get("time")
     if given == "":
         return ()
+    if given is None and table.times:
+        return table.times
     free = [c for c in range(len(header)) if c not in taken and _filled(table, c)]
     kinds = {column: kind_of(table, column) for column in free}
     if given:
@@ -231,10 +264,7 @@ def _times(table: Table, columns: Columns, taken: Sequence[int | None]) -> tuple
         durations = [c for c in free if c in hinted and kinds[c] == "duration"]
         likely = [column for column in durations if keeps_rising(table, column)]
     if len(likely) > 1:
-        raise InputError(
-            f"{table.path}: {some(header[c] for c in likely)} could each be the time of a request; "
-            f"{table.describe_columns()}. Give {OPTION} time=COLUMN, or time= for the rows' order"
-        )
+        raise _SeveralTimes(*likely)
     if not likely or len(header) == 1:
         if empty := [c for c in matches(header, LOG_TIME) if not _filled(table, c)]:
             name = header[empty[0]]

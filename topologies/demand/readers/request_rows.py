@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+import numpy as np
+
 from ....game.arrays import Floats
 from ....game.errors import InputError
 from ...readers.positions import Positions, Source
@@ -12,11 +14,13 @@ from ...settings.demand import DemandSettings
 from ...settings.inputs import StationSettings
 from ...sites import Sites
 from ...tables.columns import Columns
-from ...tables.findings import Findings
+from ...tables.findings import Findings, percent
 from ...tables.formats.opening import open_table
 from ...tables.table import MAX_ROWS, Rows, Table
 from .request_columns import OPTION, ROLES, LogColumns, date_order, find_columns, header_score
 from .request_times import read_times
+
+_MANY_ERRORS = 0.01
 
 
 class LogSource:
@@ -45,6 +49,7 @@ class LogSource:
         """Return the rows, and each one's time in microseconds and position if the log has them."""
         rows = table.load(found.columns, findings, MAX_ROWS, "keep a shorter period")
         _skip_non_requests(rows, found)
+        _note_errors(rows, found.status)
         times = read_times(rows, found.times, self._dates) if found.times else None
         return rows, times, self._positions(rows, found.place) if found.place else None
 
@@ -67,9 +72,21 @@ class LogSource:
 
 def _skip_non_requests(rows: Rows, found: LogColumns) -> None:
     header = rows.table.header
-    rows.reject(rows.cells[found.file] == "", lambda _: f"it has no {header[found.file]}")
+    rows.reject_empty(found.file)
     if rows.table.has_header:  # as where several logs have been joined
         again = rows.cells[found.file] == header[found.file]
         for column, cells in rows.cells.items():
             again[again] = cells[again] == header[column]
         rows.reject(again, lambda _: "it repeats the header")
+
+
+def _note_errors(rows: Rows, status: int | None) -> None:
+    """A plain table keeps all its rows, though a server's log would not count these."""
+    if status is not None:
+        cells = rows.cells[status][rows.kept]
+        errors = int(((np.strings.str_len(cells) == 3) & (cells >= "400") & (cells < "600")).sum())
+        if errors > _MANY_ERRORS * len(cells):
+            rows.note(
+                f"{errors:,} of its rows, or {percent(errors / len(cells))}, have an error in "
+                f"{rows.table.header[status]}, and count as requests; delete any that are none"
+            )

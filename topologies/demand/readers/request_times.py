@@ -131,7 +131,11 @@ def _unix_scales(values: Floats) -> Ints:
 def _from_numbers(rows: Rows, column: int) -> tuple[Floats, str]:
     cells, name = rows.cells[column], rows.table.header[column]
     values = numbers(rows, column, {})
-    scales, unit = _unix_scales(values), unit_of(name, UNITS)
+    # A known log's field may be called anything: nginx's `msec` holds seconds.
+    scales, unit = (
+        _unix_scales(values),
+        None if column in rows.table.times else unit_of(name, UNITS),
+    )
     unix = scales >= 0
     usual = int(np.bincount(scales[unix], minlength=1).argmax())
     # A count of microseconds from the log's start can grow as large as a Unix time in seconds.

@@ -5,8 +5,9 @@ A name that starts with LOG_ is for a table that is known to be a log, where mor
 
 from collections.abc import Callable, Sequence
 
-from ...tables.columns import Columns, names
-from ...tables.table import Table
+from ...tables.columns import Columns, matches, names
+from ...tables.findings import quoted
+from ...tables.table import SAMPLE_ROWS, Table
 
 _THINGS = "file content object item video movie book track song article page asset product resource"
 NAME = names(
@@ -46,6 +47,10 @@ LOG_TIME = (*TIME, *names("t unix_time epoch event_time time_local arrival arriv
 LOG_TIME_WORDS = {*TIME, *names("at created heure uhrzeit hora")}
 # pandas saves an unnamed index as __index_level_0__.
 LOG_ELAPSED_WORDS = set(names("elapsed offset since index"))
+LOG_STATUS = names(
+    "status status_code http_status http_status_code response_code response_status sc_status "
+    "edge_response_status downstream_status response code"
+)
 LOG_DURATIONS = set(names("request_time"))
 LOG_USER = names(
     "user_id user uid user_name client_id client subscriber subscriber_id customer customer_id "
@@ -90,3 +95,12 @@ def file_column(
     if found is not None:
         return found
     return columns.find(table, role, usual, suits=lambda c: suits(c) and distinct(table, c) > 0)
+
+
+def why_no_files(table: Table, usual: Sequence[str]) -> str:
+    """Say why no column could be taken for the files."""
+    called = matches(table.header, usual) if table.has_header else []
+    if empty := [column for column in called if not table.stated(column)]:
+        rows = "" if len(table.sample) < SAMPLE_ROWS else f" in its first {SAMPLE_ROWS} rows"
+        return f"the column {quoted(table.header[empty[0]])} is empty{rows}"
+    return "it is unclear which column names the files"

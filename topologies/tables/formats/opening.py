@@ -16,8 +16,9 @@ from ..table import SAMPLE_ROWS, Recogniser, Record, Table, find_header, table_f
 from .contents import Contents, contents_of, require_library
 from .features import check_system
 from .json_tables import json_table
+from .known_logs import recognised
 from .traces import TraceTable
-from .web_logs import is_web_log, web_log_table
+from .web_logs import web_log_table
 from .workbooks import workbook_table
 
 _SEPARATORS = {"\t": "tab", ";": "semicolon", ",": "comma", "|": "bar", " ": "space"}
@@ -37,6 +38,9 @@ class TextOptions(Protocol):
     @property
     def decimal(self) -> str | None: ...
 
+    @property
+    def plain_logs(self) -> bool: ...
+
 
 def open_table(
     path: Path,
@@ -48,7 +52,7 @@ def open_table(
     """Open a table of any supported format, or only its `head` if that is given."""
     contents = contents_of(path, head)
     require_library(path, contents)
-    table = _table(path, contents, recognise, settings.encoding, sheet)
+    table = _table(path, contents, recognise, settings, sheet)
     check_system(path, table.crs or "")
     if contents.member is not None:
         table.notes.append(f"read from {quoted(contents.member)} in the zip file")
@@ -57,8 +61,9 @@ def open_table(
 
 
 def _table(
-    path: Path, contents: Contents, recognise: Recogniser, encoding: str | None, sheet: str | None
+    path: Path, contents: Contents, recognise: Recogniser, settings: TextOptions, sheet: str | None
 ) -> Table:
+    encoding = settings.encoding
     if contents.format in ("xlsx", "xls", "ods"):
         return workbook_table(path, contents, recognise, sheet)
     if contents.format == "GeoPackage":
@@ -82,13 +87,15 @@ def _table(
         return frame_table(path, _lines(contents.data.decode(errors="replace")))
     text, guessed = text_files.decode(contents.data, path, encoding)
     contents.data = b""  # frees the memory
-    table = _text_table(path, text, recognise)
+    table = _text_table(path, text, recognise, settings.plain_logs)
+    if not (table.is_log or settings.plain_logs):
+        table = recognised(table)
     if guessed:
         table.notes.append(f"assumed to be {guessed}; --encoding names another encoding")
     return table
 
 
-def _text_table(path: Path, text: str, recognise: Recogniser) -> Table:
+def _text_table(path: Path, text: str, recognise: Recogniser, plain_logs: bool) -> Table:
     head = text[:_BLOCK]
     if re.match(r'\s*(?:\{\s*(?:["\'}/]|\w+\s*:)|\[\s*(?:[{\["\]/]|$))', head) or re.match(
         r"\s*(?:```|//|/\*).*\s*[{\[]", head
@@ -104,9 +111,9 @@ def _text_table(path: Path, text: str, recognise: Recogniser) -> Table:
         shapes = re.split(r"\n(?=\s*(?:SRID|MULTI|POLYGON))", text.strip(), flags=re.IGNORECASE)
         records = ((number, [shape]) for number, shape in enumerate(shapes, 1))
         return Table(path, "WKT", ["geometry"], records, unit="item")
-    if is_web_log(head):
-        return web_log_table(path, _lines(text))
-    return _delimited_table(path, text, recognise)
+    return web_log_table(path, head, _lines(text), plain_logs) or _delimited_table(
+        path, text, recognise
+    )
 
 
 def _lines(text: str) -> Iterator[str]:

@@ -1,0 +1,234 @@
+"""The logs of servers, proxies and CDNs whose fields are known, and which rows are requests."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+from ....game.errors import InputError
+from ..findings import counted, some
+from ..table import Record, Table
+
+_WHAT_COUNTS = "only GET requests with a status under 400 are counted"
+
+
+@dataclass(frozen=True)
+class KnownLog:
+    """Each role has its fields' names, the best first. `a+b` is a date and a time of day."""
+
+    name: str
+    file: str
+    time: str
+    user: str
+    method: str = ""
+    status: str = ""
+    query: str = ""
+    """The part of the address after its `?`, where that is a field of its own."""
+    host: str = ""
+    distinctive: bool = True
+    """Whether its file's field alone gives it away. If not, all but the user must be there."""
+
+
+W3C = KnownLog(
+    "a W3C log",
+    file="cs-uri-stem cs-uri cs-uri-path cs-url",
+    time="date+time timestamp(ms) timestamp time",
+    user="c-ip",
+    method="cs-method",
+    status="sc-status",
+    query="cs-uri-query",
+    host="x-host-header cs-host cs(host)",
+)
+SQUID = KnownLog("Squid's log", "url", "time", "client", "method", "result")
+_IN_JSON = (
+    W3C,
+    KnownLog(
+        "Cloudflare's log",
+        file="ClientRequestURI ClientRequestPath",
+        time="EdgeStartTimestamp EdgeEndTimestamp",
+        user="ClientIP",
+        method="ClientRequestMethod",
+        status="EdgeResponseStatus",
+        host="ClientRequestHost",
+    ),
+    KnownLog(
+        "Traefik's log",
+        file="RequestPath",
+        time="StartUTC StartLocal time",
+        user="ClientHost ClientAddr",
+        method="RequestMethod",
+        status="DownstreamStatus",
+        host="RequestHost",
+    ),
+    KnownLog(
+        "Caddy's log",
+        file="request.uri",
+        time="ts",
+        user="request.client_ip request.remote_ip request.remote_addr",
+        method="request.method",
+        status="status",
+        host="request.host",
+    ),
+    KnownLog(
+        "Akamai's log",
+        file="reqPath",
+        time="reqTimeSec",
+        user="cliIP",
+        method="reqMethod",
+        status="statusCode",
+        query="queryStr",
+        host="reqHost",
+    ),
+    KnownLog(
+        "Google Cloud's log",
+        file="httpRequest.requestUrl",
+        time="timestamp",
+        user="httpRequest.remoteIp",
+        method="httpRequest.requestMethod",
+        status="httpRequest.status",
+    ),
+    KnownLog(
+        "Azure's log",
+        file="properties.requestUri",
+        time="time",
+        user="properties.clientIp",
+        method="properties.httpMethod",
+        status="properties.httpStatusCode properties.httpStatus",
+    ),
+    KnownLog(
+        "a log in the Elastic Common Schema",
+        file="url.original url.path",
+        time="@timestamp",
+        user="client.ip source.ip",
+        method="http.request.method",
+        status="http.response.status_code",
+        query="url.query",
+        host="url.domain",
+    ),
+    KnownLog(
+        "Envoy's log",
+        file="path",
+        time="start_time",
+        user="downstream_remote_address",
+        method="method",
+        status="response_code",
+        host="authority",
+        distinctive=False,
+    ),
+    KnownLog(
+        "Fastly's log",
+        file="url",
+        time="timestamp",
+        user="client_ip",
+        method="request_method",
+        status="response_status",
+        host="host",
+        distinctive=False,
+    ),
+    # Its users choose the keys, but mostly after its variables. `request` is the whole first line.
+    KnownLog(
+        "nginx's log",
+        file="request_uri request uri",
+        time="msec time_iso8601 time_local @timestamp timestamp time",
+        user="remote_addr",
+        method="request_method request",
+        status="status",
+        query="args query_string",
+        host="http_host host",
+        distinctive=False,
+    ),
+)
+_RECBOLE = KnownLog("RecBole's interactions", "item_id:token", "timestamp:float", "user_id:token")
+
+
+def recognised(table: Table) -> Table:
+    """Return the table as a known log, if it is one. Any other keeps all its rows."""
+    for known in (*(_IN_JSON if table.kind == "JSON" else ()), _RECBOLE):
+        needed = [
+            known.file,
+            *(() if known.distinctive else (known.time, known.method, known.status)),
+        ]
+        if all(_columns(table, names) for names in needed):
+            return as_log(table, known)
+    return table
+
+
+def as_log(table: Table, known: KnownLog) -> Table:
+    """Give the table its roles. It keeps the log's own columns, so the user can name any other."""
+    file, method, status, query = (
+        next(iter(_columns(table, names)), None)
+        for names in (known.file, known.method, known.status, known.query)
+    )
+    if file is None:
+        raise InputError(
+            f"{table.path} is {known.name} that names no files: it needs one of the fields "
+            f"{some(known.file.split())}; {table.describe_columns()}"
+        )
+    table.kind, table.is_log = known.name, True
+    if method is not None or status is not None:
+        keep_requests(table, method, status)
+    name, path = table.header[file], file
+    if name.lower() == "request":
+        file = _add_column(table, "the request's address", lambda row: _in_first_line(row[path]))
+    elif query is not None:
+        both = f"{name} with {table.header[query]}"
+        file = _add_column(table, both, lambda row: _with_query(row[path], row[query]))
+    # What one response carried is often not its file's size, and an id is the request's.
+    table.roles = {"file": file, "name": file} | dict.fromkeys(("size", "id", "count"))
+    table.times, table.clients = _columns(table, known.time), _columns(table, known.user)
+    for host in _columns(table, known.host):
+        if len(hosts := sorted(set(table.stated(host)))) > 1:
+            table.warnings.append(
+                f"it has several hosts ({some(hosts)}), and files with one address count as one"
+            )
+    return table
+
+
+def keep_requests(table: Table, method: int | None, status: int | None) -> None:
+    """Leave out the rows that no cache could have served, and count them."""
+    width = len(table.header)
+
+    def requests(records: Iterator[Record]) -> Iterator[Record]:
+        left_out = kept = 0
+        for record in records:
+            if len(row := record[1]) < width:
+                row += [""] * (width - len(row))
+            verb = "" if method is None else row[method]
+            # Squid writes TCP_MISS/200. A row that says neither is judged by its other cells.
+            failed = status is not None and "400" <= row[status].strip()[-3:] <= "999"
+            if failed or verb.strip().partition(" ")[0].upper() not in ("GET", ""):
+                left_out += 1
+            else:
+                kept += 1
+                yield record
+        if left_out and not kept:
+            raise InputError(f"{table.path} has no request to play, as {_WHAT_COUNTS}")
+        table.notes.append(f"{_WHAT_COUNTS}: {counted(left_out, 'other row')} left out")
+
+    table.is_log = True
+    table.replace_records(requests(table.records))
+
+
+def _columns(table: Table, names: str) -> tuple[int, ...]:
+    """Return the best of these fields that the table has, or the two that it consists of."""
+    places = {name.lower(): column for column, name in enumerate(table.header)}
+    choices = ([places.get(part) for part in name.split("+")] for name in names.lower().split())
+    found = [tuple(c for c in each if c is not None) for each in choices if None not in each]
+    return next((each for each in found if table.stated(each[0])), found[0] if found else ())
+
+
+def _add_column(table: Table, name: str, cell: Callable[[list[str]], str]) -> int:
+    width = len(table.header)
+    table.header = [*table.header, name]
+    rows = ((line, row + [""] * (width - len(row))) for line, row in table.records)
+    table.replace_records((line, [*row, cell(row)]) for line, row in rows)
+    return width
+
+
+def _in_first_line(line: str) -> str:
+    words = line.split()
+    return words[1] if len(words) > 1 else line
+
+
+def _with_query(path: str, query: str) -> str:
+    """As in the Common Log Format, the query is part of a file's name."""
+    query = query.removeprefix("?")
+    return f"{path}?{query}" if path and query not in ("", "-") and "?" not in path else path
