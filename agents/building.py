@@ -71,7 +71,7 @@ def build_station(
         try:
             rule = algorithms.rule(constants, random)
             station = checked = kind.checked(responder, rule, *rest, names)
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             raise explained(error, names[0], 0.0) from error
         checked.origin = origin or 0.0
     if isinstance(station, ServingStation):

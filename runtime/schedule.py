@@ -60,7 +60,10 @@ class Step(NamedTuple):
     seconds: float = 0.0
 
     def __str__(self) -> str:
-        names = (name if _PLAIN.fullmatch(name) else json.dumps(name) for name in self.stations)
+        names = (
+            name if _PLAIN.fullmatch(name) else json.dumps(name, ensure_ascii=False)
+            for name in self.stations
+        )
         words = [self.verb, *names, self.kind, str(self.nth) if self.nth > 1 else ""]
         words += [f"{self.seconds!r}s"] if self.verb == "wait" else []
         words += [] if self.draw is None else ["draw", repr(self.draw)]
@@ -113,6 +116,8 @@ def load_schedule(source: object) -> Schedule:
     if not path.exists() or path.is_dir():
         raise InputError(f"--schedule {path}: no such file.")
     text, *scenario = SCENARIO_MARK.split(re.sub(r"\r\n?", "\n", read_text(path)), 1)
+    if not text.strip():
+        raise InputError(f"{path} is empty. Write a step on each line, such as `wake s01`.")
     if scenario and path.suffix.lower() != SCHEDULE_SUFFIX:
         raise InputError(f"{path} holds a scenario, so its name must end in {SCHEDULE_SUFFIX}.")
     schedule = _parse(enumerate(text.split("\n"), 1), str(path))

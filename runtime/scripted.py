@@ -73,6 +73,8 @@ class Happening(NamedTuple):
     sent: Sequence[Flight]
     drew: bool
     converged: bool
+    refused: bool
+    """Whether a station woke, and could gain as far as it knew, but made no move."""
 
 
 def kind_of(message: Message) -> str:
@@ -161,7 +163,9 @@ class ScriptedEngine(TracedEngine):
             assert station is not None
             moves.append(Move(event, before[number] or (), station.view.own))
         message = flight.message if flight else None
-        return Happening(step, message, moves, sent, drew, self.observer.converged)
+        woken = self.stations[numbers[0]] if step.verb == "wake" and not moves else None
+        refused = bool(woken and woken.view.improvement())
+        return Happening(step, message, moves, sent, drew, self.observer.converged, refused)
 
     def release(self) -> None:
         """Hand what is in flight to the scenario's links, and start the timers."""

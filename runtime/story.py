@@ -32,7 +32,9 @@ class Story:
         sentences = [f"{self._opening(happening)}.{drawn}", *map(self._move, happening.moves)]
         sentences += self._sendings(happening)
         if step.verb == "wake" and len(sentences) == 1:
-            sentences.append("It stays as it is.")
+            sentences.append(
+                "It could gain, but holds back." if happening.refused else "It sees no gain."
+            )
         if happening.converged != self._converged:
             self._converged = happening.converged
             verb = 'says "converged"' if self._converged else "withdraws its verdict"

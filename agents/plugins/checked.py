@@ -41,13 +41,13 @@ def _explaining(method: _Method) -> _Method:
     def call(self: "CheckedStation", *arguments: Any) -> Any:
         try:
             return method(self, *arguments)
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             raise explained(error, self.view.names[0], arguments[-1] - self.origin) from error
 
     return cast(_Method, call)
 
 
-def explained(error: Exception, station: str, time: float) -> InputError:
+def explained(error: BaseException, station: str, time: float) -> InputError:
     """Return the one message for a mistake in a user's rule or guard."""
     if isinstance(error, InputError):
         return error

@@ -18,6 +18,8 @@ class Mentions:
     """`imports` are full names. Of `from a import b` it has `a.b` too, which may be no module."""
 
     names: set[str] = field(default_factory=set)
+    globals: set[str] = field(default_factory=set)
+    """Those of the `names` that stand alone, and not after a dot."""
     strings: set[str] = field(default_factory=set)
     imports: list[str] = field(default_factory=list)
 
@@ -30,6 +32,8 @@ def mentions_in(code: CodeType, package: str | None) -> Mentions:
             found.strings.add(each)
         elif isinstance(each, CodeType):
             found.names.update(each.co_names)
+            loads = (step for step in dis.get_instructions(each) if step.opname == "LOAD_GLOBAL")
+            found.globals.update(step.argval for step in loads)
             found.imports += _imports(each, package)
     return found
 

@@ -164,6 +164,7 @@ class Survey:
             self.sources.add(Path(code.co_filename))
             found = mentions_in(code, scope.get("__package__"))
             self.mentions.names |= found.names
+            self.mentions.globals |= found.globals
             self.libraries.update(found.imports)
             self.opaque |= bool(found.names & {"eval", "exec", "globals"})
             names = sorted(found.names & scope.keys())

@@ -58,17 +58,17 @@ def execute(arguments: argparse.Namespace) -> int:
 
 
 @contextmanager
-def _progress() -> Iterator[Callable[[str, int, int], None]]:
+def _progress() -> Iterator[Callable[[str, str, int, int], None]]:
     """Show how much of its budget the current search has used. It may well end sooner."""
     if can_draw():
         with passing_bar("Budget used") as show:
-            yield lambda _, used, budget: show(used, budget)
+            yield lambda _, __, used, budget: show(used, budget)
         return
     is_due = line_timer()
 
-    def print_line(network: str, used: int, budget: int) -> None:
+    def print_line(network: str, what: str, used: int, budget: int) -> None:
         if is_due():
-            line = f"Searching {printable(network)}: {used:,} of a budget of {budget:,}"
+            line = f"Searching {printable(network)}: {used:,} of at most {budget:,} {what}"
             print(line, file=sys.stderr, flush=True)
 
     yield print_line

@@ -27,6 +27,8 @@ class Faults(NamedTuple):
         return Faults(*(left - (verb == each) for left, each in zip(self, _SPENT_BY, strict=True)))
 
 
+Progress = Callable[[str, int, int], None]
+"""Is told what is being counted, how many are done, and how many there may be."""
 _SPENT_BY = ("lose", "duplicate", "crash")
 _BETWEEN_REPORTS = 2000
 _AFTER_A_VIOLATION = 50_000
@@ -39,7 +41,7 @@ class Spent(Exception):
 class Budget:
     """Counts work in states, and never in seconds, so that a check always gives the same result."""
 
-    def __init__(self, limit: int, thorough: bool, progress: Callable[[int, int], None]) -> None:
+    def __init__(self, limit: int, thorough: bool, progress: Progress) -> None:
         """Unless it is `thorough`, little is spent once a violation is known."""
         self.limit, self._thorough = limit, thorough
         self.used = self._reported = 0
@@ -50,7 +52,7 @@ class Budget:
         self.used += amount
         if self.used - self._reported >= _BETWEEN_REPORTS:
             self._reported = self.used
-            self._progress(min(self.used, self.limit), self.limit)
+            self._progress("states", min(self.used, self.limit), self.limit)
         if self.used > self.limit:
             raise Spent
 

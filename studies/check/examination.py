@@ -1,7 +1,6 @@
 """One network under `check`: first the search that can prove, and then what else may find fault."""
 
 import gc
-from collections.abc import Callable
 from contextlib import suppress
 from itertools import count
 from random import Random
@@ -10,7 +9,7 @@ from ...runtime.engine import collector_paused
 from ...runtime.schedule import Schedule, Step
 from ...topologies.scenario import Scenario
 from .audit import Audit, Property, confirmed, shrunk
-from .bounds import Budget, Faults, Spent
+from .bounds import Budget, Faults, Progress, Spent
 from .freezing import Inexact
 from .graph import Graph
 from .judge import Judge
@@ -24,8 +23,9 @@ from .verdicts import false_verdict
 _SHARE_FOR_ALL_REPEATS = 10
 """The search with no bound on repeats gets this part of the budget, before the sparing one."""
 _COST_FOR_A_NEIGHBOUR = 5
-"""Running a station once takes about the time and memory of so many states."""
+"""Running a station once takes about the time of so many states."""
 _STATES_FOR_A_SCHEDULE, _STATES_FOR_A_RANDOM_STEP = 1000, 30
+_BYTES_FOR_A_STATE = 400
 _ROUNDS_TRIED = 30
 _FIRST_RUNS_WATCHED, _RUNS_BETWEEN_LOOKS = 50, 200
 
@@ -39,24 +39,31 @@ class Examination:
         faults: Faults,
         max_states: int,
         thorough: bool,
-        progress: Callable[[int, int], None],
+        progress: Progress,
     ) -> None:
         self.scenario, self.judge = scenario, Judge(scenario.game)
         self.found: dict[Property, Schedule] = {}
         self.complete = self.sparing = False
+        self.moved = False
+        """Whether any station has moved in any of it."""
         self.inexact = ""
         """What the code does that rules out a proof."""
         self.depth = self.walks = self._schedules = 0
         self._faults, self._max_states = faults, max_states
         self._thorough, self._progress = thorough, progress
         self._graph: Graph | None = None
-        self._runs = count(1)
+        self._outside, self._runs = Outside(scenario), count(1)
         self._cost = _COST_FOR_A_NEIGHBOUR * (1 + max(map(len, scenario.game.regions.neighbours)))
 
     @property
     def states(self) -> int:
         """How many were visited, in the last search."""
         return len(self._graph.states) if self._graph else self._schedules
+
+    @property
+    def shares_state(self) -> bool:
+        """Whether each schedule may have been influenced by those that were played before it."""
+        return self._outside.changed
 
     @property
     def has_failed(self) -> bool:
@@ -70,7 +77,7 @@ class Examination:
         """Look for a violation of each property."""
         self._audit()  # so that a mistake in the code's first lines is explained as in `simulate`
         try:
-            self._outside = Outside(self.scenario)
+            self._outside.check_reach()
             machine, kept = Machine(self.scenario, self._work), set[tuple[int, int]]()
             self._search(machine, kept, self._max_states // _SHARE_FOR_ALL_REPEATS)
             if not self.complete and (self._thorough or not self.has_failed):
@@ -97,6 +104,7 @@ class Examination:
                 try:
                     graph.explore(self._budget)
                 finally:
+                    self.moved |= any(action.moves for action in model.actions)
                     self._confirm("harmful_move", graph.harm)
                 if graph.failure is not None:
                     self._audit().play(steps_of(model, graph.failure))
@@ -114,12 +122,13 @@ class Examination:
                 self._confirm("false_verdict", false_verdict(self._graph, budget))
                 self.complete = closed
 
-    def _work(self, amount: int) -> None:
-        run = next(self._runs)
-        if run <= _FIRST_RUNS_WATCHED or run % _RUNS_BETWEEN_LOOKS == 0:
+    def _work(self, runs: int, size: int) -> None:
+        if runs and (
+            (run := next(self._runs)) <= _FIRST_RUNS_WATCHED or run % _RUNS_BETWEEN_LOOKS == 0
+        ):
             self._outside.check_unchanged()
             gc.collect(0)  # the stations that have been thrown away since the last time
-        self._budget.spend(amount * self._cost)
+        self._budget.spend(runs * self._cost + size // _BYTES_FOR_A_STATE)
 
     def _confirm(self, broken: Property, path: Path | list[int] | None) -> None:
         if path is None or self._graph is None:
@@ -138,6 +147,7 @@ class Examination:
         return Audit(self.scenario, self.judge)
 
     def _take_findings(self, audit: Audit) -> None:
+        self.moved |= any(each.moves for each in audit.happenings)
         for broken in audit.broken.keys() - self.found.keys():
             self._keep(broken, Schedule(audit.steps))
 
@@ -150,7 +160,7 @@ class Examination:
                 if self._schedules == most:
                     return
                 self._schedules += 1
-                self._progress(self._schedules, most)
+                self._progress("short schedules", self._schedules, most)
                 (audit := self._audit()).play(steps)
                 self._take_findings(audit)
                 level += other_draws(audit)
@@ -160,7 +170,7 @@ class Examination:
     def _try_rounds(self) -> None:
         tries = max(1, _ROUNDS_TRIED * 3 // max(3, len(self.scenario.ids)))
         for attempt in range(tries):
-            self._progress(attempt, tries)
+            self._progress("tries for a cycle", attempt, tries)
             audit = self._audit()
             cycle = go_round(audit, self._random(attempt) if attempt else None)
             self._take_findings(audit)
@@ -170,7 +180,7 @@ class Examination:
     def _try_random_schedules(self) -> None:
         taken, most = 0, max(1, self._max_states // _STATES_FOR_A_RANDOM_STEP)
         while taken < most:
-            self._progress(taken, most)
+            self._progress("random steps", taken, most)
             wander(audit := self._audit(), self._faults, self._random(self.walks))
             self._take_findings(audit)
             self.walks, taken = self.walks + 1, taken + 1 + len(audit.happenings)

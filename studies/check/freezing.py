@@ -34,8 +34,9 @@ _IRRELEVANT: dict[type, tuple[str, ...]] = {
     Status: (*_COUNTERS, "serial"),
     Proof: ("_neighbours", "keep_going"),
 }
-_CONSTANT = (Constants, Neighbourhood, Responder, Catalogue, Game, Dice)
+_CONSTANT = (Constants, Neighbourhood, Responder, Catalogue, Game)
 _SMALLEST_VERSION = 10**14
+_BYTES_FOR_A_PART = 100
 _HEAP_TYPE = 1 << 9
 
 
@@ -74,24 +75,31 @@ def freeze(thing: object, ageless: bool = False) -> Hashable:
 
     If `ageless`, versions and what else a placement says of its age are left out.
     """
+    return weighed(thing, ageless)[0]
+
+
+def weighed(thing: object, ageless: bool = False) -> tuple[Hashable, int]:
+    """Return an object frozen, and about how many bytes that takes."""
+    freezer = _Freezer(ageless)
     try:
-        frozen: Hashable = _Freezer(ageless).freeze(thing)
+        return freezer.freeze(thing), freezer.bytes
     except RecursionError:
         raise Inexact("holds an object that is nested too deeply") from None
-    return frozen
 
 
 class _Freezer:
     def __init__(self, ageless: bool) -> None:
-        self._ageless = ageless
+        self._ageless, self.bytes = ageless, 0
         # Each entry holds its object, so that no other takes its id.
         self._seen: dict[int, tuple[int, object]] = {}
 
     def freeze(self, thing: Any) -> Any:
         kind: Any = type(thing)
+        self.bytes += _BYTES_FOR_A_PART
         if kind is int:
             return None if self._ageless and abs(thing) >= _SMALLEST_VERSION else thing
         if thing is None or kind is str or kind is bytes:
+            self.bytes += len(thing or "")
             return thing
         if kind is bool or kind is float:  # True equals 1, and 0.0 equals -0.0
             return kind, repr(thing)
@@ -107,6 +115,8 @@ class _Freezer:
             return (kind, *map(self.freeze, thing))
         if kind is dict:
             return (kind, *map(self.freeze, thing), *map(self.freeze, thing.values()))
+        if kind is Dice:  # any draw gives the search up, so only what is stored on it counts
+            return self._attributes(thing, (), ())
         if (names := _slots_of(kind)) is not None:
             return kind, self._attributes(thing, *names)
         return kind, self._other(thing)

@@ -18,7 +18,7 @@ from ...runtime.dice import Dice
 from ...runtime.engine import EPOCH
 from ...runtime.scripted import say_again
 from ...topologies.scenario import Scenario
-from .freezing import Inexact, Instant, freeze
+from .freezing import Inexact, Instant, freeze, weighed
 
 WAKE, BEAT_PLACEMENT, BEAT_GUARD = -1, -2, -3
 """The inputs that are no message. A message goes by its number, from 0."""
@@ -57,9 +57,9 @@ class Local:
 
 
 class Machine:
-    """`work` is called with the number of inputs that real stations have just been given."""
+    """`work` is told how often real stations have just been run, and the bytes newly kept."""
 
-    def __init__(self, scenario: Scenario, work: Callable[[int], None]) -> None:
+    def __init__(self, scenario: Scenario, work: Callable[[int, int], None]) -> None:
         self.scenario = scenario
         self.locals: list[Local] = []
         self.messages: list[Message] = []
@@ -93,7 +93,7 @@ class Machine:
         local = self.locals[state]
         if (known := local.outcomes.get(given)) is None:
             running = self._running.pop(state, None) or self._rebuild(state)
-            self._work(1)
+            self._work(1, 0)
             if self._give(running[0], given):
                 known = self._observe(running, replace(local, history=(*local.history, given)))
             else:
@@ -117,10 +117,10 @@ class Machine:
     def _rebuild(self, state: int) -> tuple[Station, Dice]:
         local = self.locals[state]
         station, dice = self._build(local)
-        self._work(1 + len(local.history) // 4)
+        self._work(1 + len(local.history) // 4, 0)
         same = all(self._give(station, given) for given in local.history)
         station.outbox.clear()
-        if not same or not (local.repeated or self._local_numbers.get(_key(station)) == state):
+        if not same or not (local.repeated or self._local_numbers.get(_key(station)[0]) == state):
             raise Inexact("doesn't do the same twice")
         local.repeated = True
         return station, dice
@@ -141,7 +141,7 @@ class Machine:
                 raise
             self._readings.clear()  # it was only the error's message that wanted the time
             return False
-        except Exception:
+        except (Exception, SystemExit):
             return False
         return True
 
@@ -160,7 +160,10 @@ class Machine:
             if not (isinstance(message, Addressed) or getattr(message, "repeat", False)):
                 reports.append(number)
         station.outbox.clear()
-        state = self._local_numbers.setdefault(_key(station), len(self.locals))
+        key, size = _key(station)
+        # The budget may end the search here, which must leave no state half known.
+        self._work(0, 0 if key in self._local_numbers else size)
+        state = self._local_numbers.setdefault(key, len(self.locals))
         if state == len(self.locals):
             own = station.view.own
             retained, status = self._number(own), self._number(station.status())
@@ -178,5 +181,5 @@ class Machine:
         return number
 
 
-def _key(station: Station) -> Hashable:
-    return freeze((station, station.view.improvement()))
+def _key(station: Station) -> tuple[Hashable, int]:
+    return weighed((station, station.view.improvement()))

@@ -3,10 +3,10 @@
 A state holds a *node* for each station, and then the `Faults` that are left. A node is a station's
 own state together with the messages on their way to it. These rules keep the states few:
 
-- A *repeat* is what a station sends at a heartbeat, or in any step that leaves it as it was. Such
-  steps could fill a link without end, so none adds a copy of what is still on its way: a heartbeat
-  or a wake-up waits, and an answer is left out. If the search is `sparing`, a heartbeat also waits
-  while any repeat at all is on its way. Both are stated as bounds.
+- A *repeat* is what a station sends at a heartbeat, at a wake-up that leaves it as it was, or as
+  such an answer to a repeat. These could fill a link without end, so a step that changes nothing
+  adds no copy of what is still on its way: it waits, or if it is an answer, that is left out. If
+  the search is `sparing`, a heartbeat also waits while any repeat is on its way. Both are stated.
 - A message that would change nothing if it arrived now is forgotten. That is sound only if it would
   change nothing later either, which `review` checks after the search.
 """
@@ -24,7 +24,7 @@ from .machine import BEATS, WAKE, Machine, Outcome, Sends
 State = tuple[Any, ...]
 _BLOCKED = -1
 _REPEAT = 1 << 40
-"""Added to a message's number in a node, if the search is sparing and it is a repeat."""
+"""Added to the number of a message in a node, if it is a repeat."""
 
 
 class Action(NamedTuple):
@@ -77,7 +77,7 @@ class Model:
         """Yield each action that can be taken, and the state after it."""
         faults, options, arrive = state[-1], self._options, self._arrive
         nodes = state[:-1]
-        busy = not self._with_repeats.isdisjoint(nodes)
+        busy = self.sparing and not self._with_repeats.isdisjoint(nodes)
         for station, node in enumerate(nodes):
             for action, after, sends, if_there, unprompted in options(node):
                 if unprompted and busy:
@@ -158,9 +158,9 @@ class Model:
             action = Action(verb, local.station, given, *outcome[1:3], moves, outcome.failed)
             rest = inbox if place < 0 else inbox[:place] + inbox[place + 1 :]
             after = self._node(outcome.state, rest)
-            same = outcome.state == state
+            same = outcome.state == state and (place < 0 or inbox[place] >= _REPEAT)
             if_there = "add" if not same else "wait" if place < 0 else "skip"
-            repeats = self.sparing and bool(outcome.sends) and (same or given in BEATS)
+            repeats = bool(outcome.sends) and (same or given in BEATS)
             sends = tuple(
                 (to, tuple(m + _REPEAT * repeats for m in sent)) for to, sent in action.sends
             )

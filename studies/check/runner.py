@@ -6,10 +6,11 @@ from functools import partial
 from ...game.errors import InputError
 from ...runtime.story import Story
 from ...topologies.scenario import Scenario
-from ...topologies.tables.findings import counted, name_some
+from ...topologies.tables.findings import counted
 from .audit import PROPERTIES, Audit, Property
 from .bounds import Faults
 from .examination import Examination
+from .outside import SHARES_STATE
 from .result import Check, Coverage, Status, Violation
 
 NETWORKS = ("pair", "line", "triangle")
@@ -21,13 +22,14 @@ def check(
     scenarios: Sequence[Scenario],
     faults: Faults,
     max_states: int | None = None,
-    progress: Callable[[str, int, int], None] = lambda *_: None,
+    progress: Callable[[str, str, int, int], None] = lambda *_: None,
 ) -> Check:
     """Examine each network. An interrupt ends that, and returns what is known so far."""
     for scenario in scenarios:
         _refuse_unsuitable(scenario)
     limit, thorough, interrupted = max_states or MAX_STATES, max_states is not None, False
-    networks, violations, failed = [], dict[Property, Violation](), False
+    networks, violations = [], dict[Property, Violation]()
+    failed = sparing = False
     for scenario in scenarios:
         if interrupted or (failed and not thorough):
             why = "the check was interrupted" if interrupted else "a smaller network is enough"
@@ -44,6 +46,7 @@ def check(
             interrupted = True
         networks.append(_coverage(examination, interrupted))
         failed |= examination.has_failed
+        sparing |= examination.sparing and not examination.inexact
         for broken, schedule in examination.found.items():
             known = violations.get(broken)
             if known is None or known._schedule.has_a_crash > schedule.has_a_crash:
@@ -54,7 +57,7 @@ def check(
         states=sum(each.states for each in networks),
         violations=[violations[broken] for broken in PROPERTIES if broken in violations],
         networks=networks,
-        bounds=list(_bounds(scenarios[0], faults)),
+        bounds=list(_bounds(scenarios[0], faults, sparing)),
         rule=agents.rule,
         guard=agents.guard,
         interrupted=interrupted,
@@ -76,34 +79,37 @@ def _status(violated: bool, complete: bool) -> Status:
 
 
 def _coverage(examination: Examination, interrupted: bool) -> Coverage:
-    states, walks = examination.states, examination.walks
-    if examination.complete:
-        covered = f"all {states:,} states"
-    elif examination.inexact:
+    states, inexact = examination.states, examination.inexact
+    if inexact:
         steps = counted(examination.depth, "step")
-        covered = f"every order of up to {steps}, as the code {examination.inexact}"
+        parts = [f"every order of up to {steps}, as the code {inexact}", "no search for a deadlock"]
     else:
-        covered = f"the nearest {states:,} states, not all"
-    if examination.sparing and not examination.inexact:
-        covered += ", with the repeats of one heartbeat in flight at a time"
+        parts = [
+            f"{'all' if examination.complete else 'only the first'} {counted(states, 'state')}"
+        ]
+        parts[0] += ", one heartbeat at a time" * examination.sparing
     if interrupted:
-        covered += "; then it was interrupted"
+        parts.append("then it was interrupted")
     elif not examination.complete:
-        covered += f"; then rounds{f' and {walks:,} random schedules' if walks else ''}"
-    status = _status(bool(examination.found), examination.complete)
-    return Coverage(
-        network=examination.scenario.name, status=status, states=states, covered=covered
-    )
+        walks = f" and {counted(examination.walks, 'random schedule')}" * bool(examination.walks)
+        parts.append(f"then some tries for a cycle{walks}")
+    if not (examination.moved or interrupted):
+        parts.append("no station ever moved")
+    status, name = _status(bool(examination.found), examination.complete), examination.scenario.name
+    return Coverage(network=name, status=status, states=states, covered="; ".join(parts))
 
 
-def _bounds(scenario: Scenario, faults: Faults) -> Iterator[str]:
+def _bounds(scenario: Scenario, faults: Faults, sparing: bool) -> Iterator[str]:
     network = scenario.settings.network
     nouns = ("loss", "losses"), ("duplicate", "duplicates"), ("crash", "crashes")
-    some = [f"{n or 'no'} {noun[n > 1]}" for n, noun in zip(faults, nouns, strict=True)]
+    pairs = zip(faults, nouns, strict=True)
+    some = [f"{f'up to {n}' if n else 'no'} {noun[n > 1]}" for n, noun in pairs]
     order = "keep their order" if network.fifo else "reorder messages"
-    yield f"Links {order}, with {'up to ' * any(faults)}{some[0]}, {some[1]} and {some[2]}."
+    yield f"Links {order}, with {some[0]}, {some[1]} and {some[2]}."
     yield "Every station has heard its neighbours' first placements before the first step."
-    yield "A station doesn't repeat a message while that is still on its way."
+    yield "A repeat, or an answer to one, is not sent while the same message is on its way."
+    if sparing:
+        yield "One heartbeat at a time: none is sent while any repeat is on its way."
     if faults.crashes:
         yield "A crash is announced by the broker, and loses what was on its way to that station."
     else:
@@ -118,7 +124,7 @@ def _violation(examination: Examination, broken: Property) -> Violation:
     scenario, schedule = examination.scenario, examination.found[broken]
     audit, story = Audit(scenario, examination.judge), Story(scenario)
     audit.play([*schedule.steps, *schedule.lap])
-    gainers = name_some([scenario.ids[each] for each in examination.judge.gainers(audit.holdings)])
+    gainers = " or ".join(scenario.ids[m] for m in examination.judge.gainers(audit.holdings)[:3])
     first, last = len(schedule.steps) + 1, len(audit.happenings)
     summary = {
         "harmful_move": "the last move lowers the hit probability.",
@@ -128,6 +134,8 @@ def _violation(examination: Examination, broken: Property) -> Violation:
         "cycle": f"steps {first} to {last} can repeat for ever, though every station wakes and "
         "every message arrives.",
     }[broken]
+    if examination.shares_state:
+        summary += f" This may not play again, as the code {SHARES_STATE}."
     violation = Violation(
         property=broken,
         network=scenario.name,

@@ -1,7 +1,10 @@
 """`verified` is a proof, so the search must merge only states that can't behave differently."""
 
+import functools
 import itertools
+import os
 import random
+import sys
 import time
 from collections import deque
 from dataclasses import dataclass
@@ -23,7 +26,7 @@ from cachefleet.studies.check.playing import possible_steps
 
 
 def searched(scenario, faults, sparing=False):
-    machine, kept = Machine(scenario, lambda _: None), set()
+    machine, kept = Machine(scenario, lambda *_: None), set()
     while True:
         graph = Graph(Model(machine, faults, kept, sparing), Judge(scenario.game))
         graph.explore(Budget(10**6, True, lambda *_: None))
@@ -176,6 +179,11 @@ class First(Guard):
 SHARED = []
 
 
+@functools.cache
+def memory(station):
+    return []
+
+
 def hushed(self, now):
     try:
         bool(now)
@@ -195,6 +203,9 @@ def hushed(self, now):
         (lambda self, now: self.random.randrange(5), "at random"),
         (lambda self, now: random.random(), "can draw at random"),
         (lambda self, now: np.random.rand(), "can draw at random"),
+        (lambda self, now: hash(self.station), "calls hash()"),
+        (lambda self, now: os.getpid(), "asks the operating system"),
+        (lambda self, now: memory(self.station).append(1), "a function with a cache"),
         (lambda self, now: SHARED.append(1), "keeps state in its class or its module"),
         (lambda self, now: setattr(self, "it", (n for n in "ab")), "holds a generator"),
     ],
@@ -202,6 +213,53 @@ def hushed(self, now):
 def test_code_whose_states_cannot_be_told_apart_is_never_verified(use, reason):
     result = check("pair", guard=type("Mine", (First,), {"use": use}), max_states=20_000)
     assert result.status == "no_violation_found" and reason in result.networks[0].covered
+
+
+def test_equal_answers_to_different_questions_are_all_delivered():
+    class Asker(Guard):
+        """s02's answers are alike, and leave it as it was."""
+
+        asked, answers = False, 0
+
+        def on_wake(self, now):
+            if self.station == "s01" and not self.asked:
+                self.asked = True
+                self.send("s02", b"one?")
+                self.send("s02", b"two?")
+
+        def on_message(self, neighbour, data, now):
+            if data.endswith(b"?"):
+                self.send(neighbour, b"yes")
+            else:
+                self.answers += 1
+
+        def permits(self, gain, now):
+            return self.answers == 2
+
+    scenario = load_scenario("pair", guard=Asker)
+    graph = searched(scenario, Faults())
+    inboxes = (graph.model.nodes[state[0]][1] for state in graph.states)
+    assert max(map(len, inboxes)) == 2
+    assert check(scenario).status == "verified"
+
+
+def test_a_large_state_uses_up_the_budget_sooner():
+    def states(size):
+        def use(self, now):
+            self.table = [getattr(self, "table", [0.5])[0] + 1] * size
+
+        return check("pair", guard=type("Mine", (First,), {"use": use}), max_states=20_000).states
+
+    assert states(10_000) < states(1) / 10
+
+
+def test_a_proof_in_which_nobody_moves_says_so():
+    assert check("pair", capacity=6).networks[0].covered.endswith("no station ever moved")
+
+
+def test_a_guard_that_exits_is_a_mistake_and_no_success():
+    with pytest.raises(InputError, match="SystemExit"):
+        check("pair", guard=type("Mine", (First,), {"use": lambda *_: sys.exit(0)}))
 
 
 def test_to_store_the_time_is_not_to_read_it():
