@@ -6,7 +6,7 @@ BIN := $(VENV)/bin
 unexport PYTHONDONTWRITEBYTECODE
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable
 
-.PHONY: run test quick lint types unchanged benchmark
+.PHONY: run test quick lint types unchanged brokers lowest benchmark
 
 run: $(VENV)/.run
 	$(BIN)/cachefleet run $(ARGS)
@@ -32,6 +32,19 @@ types: $(VENV)/.lint
 
 unchanged: $(VENV)/.test
 	$(BIN)/python tests/releases/unchanged.py $(ARGS)
+
+# Needs Debian's mosquitto, rabbitmq-server and nats-server.
+brokers: $(VENV)/.test
+	$(BIN)/python -m pytest tests/broker/more_brokers.py $(ARGS)
+
+# The tests, with each library at the lowest version that pyproject.toml allows.
+lowest:
+	$(PYTHON) -m venv --clear $(VENV)-lowest
+	$(PYTHON) tests/releases/lowest.py > $(VENV)-lowest/constraints.txt
+	$(VENV)-lowest/bin/python -m pip install --quiet --no-compile \
+		--constraint $(VENV)-lowest/constraints.txt --editable '.[test,dask,formats]'
+	touch $(VENV)-lowest/.test
+	$(MAKE) test VENV=$(VENV)-lowest
 
 benchmark: $(VENV)/.benchmark
 	$(BIN)/python -m benchmarks $(ARGS)

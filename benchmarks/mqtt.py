@@ -13,7 +13,7 @@ import aiomqtt
 
 import cachefleet
 from cachefleet.broker.connection import Connection, Packet
-from cachefleet.broker.local import allow_descriptors, find_mosquitto, free_port, local_broker
+from cachefleet.broker.local import allow_descriptors, find_mosquitto, local_broker, reserved_port
 
 from .measuring import in_fresh_process, report
 from .scaling import poisson
@@ -92,10 +92,12 @@ def replay(script: Script) -> float:
 @contextmanager
 def default_mosquitto() -> Iterator[str]:
     """Run Mosquitto with no configuration: short queues, and loopback only."""
-    port = free_port()
-    with subprocess.Popen(
-        [str(find_mosquitto()), "-p", str(port)], stderr=subprocess.DEVNULL
-    ) as broker:
+    with (
+        reserved_port() as port,
+        subprocess.Popen(
+            [str(find_mosquitto()), "-p", str(port)], stderr=subprocess.DEVNULL
+        ) as broker,
+    ):
         try:
             time.sleep(1)
             yield f"mqtt://127.0.0.1:{port}"

@@ -24,6 +24,7 @@ from .topics import Topics
 _QUIET_SECONDS = 0.03
 _ANNOUNCING_SECONDS = 0.3
 _CONTESTED_SECONDS = 10.0
+_FELLOWS_ASKED_AFTER = 8
 _TOTALS_SECONDS = 1.2
 _FIRST_PAUSE, _LONGEST_PAUSE = 5.0, 60.0
 
@@ -93,13 +94,17 @@ async def wait_for_room(
     fingerprint: str | None,
     stations: Collection[str],
     log: FilteringBoundLogger,
+    ids: Sequence[str] = (),
 ) -> set[str]:
     """Wait until no other scenario's fleet is running, and return the `stations` that seem online.
 
     With no `fingerprint`, any fleet is in the way. Raise ServiceError when patience runs out.
+    `ids` are those of the whole scenario, of which a fleet in the way is likely to have some.
     """
     topics = Topics(run_id)
     ours = {topics.of("presence", name): name for name in stations}
+
+    fellows = [topics.of("presence", name) for name in ids[:_FELLOWS_ASKED_AFTER]]
 
     def in_the_way(look: _Look) -> dict[str, Presence]:
         online = _online(look, topics)
@@ -126,12 +131,16 @@ async def wait_for_room(
     )
     deadline, pause = steady_time() + options.patience, _FIRST_PAUSE
     while True:
-        async with _looking(options, [topics.of_all("presence")], log) as look:
-            if not (others := in_the_way(look)):
-                return {ours[topic] for topic in _online(look, topics) if topic in ours}
+        # RabbitMQ sends a retained message only to those who name its topic, with no wildcard.
+        for presences in ([topics.of_all("presence")], [*{*ours, *fellows}]):
+            async with _looking(options, presences, log) as look:
+                if look.latest:
+                    break
+        if not (others := in_the_way(look)):
+            return {ours[topic] for topic in _online(look, topics) if topic in ours}
         # A presence can outlive its station, so only a heartbeat proves that it is there.
         log.info("checking whether an earlier fleet is still running", run_id=run_id)
-        filters = list(map(topics.of_all, ("presence", "placement", "changes")))
+        filters = [*presences, *map(topics.of_all, ("placement", "changes"))]
         async with _looking(options, filters, log) as look:
             heartbeat = max(presence.heartbeat for presence in others.values())
             await look.wait(2 * heartbeat + 1, lambda: playing(look) or not in_the_way(look))

@@ -90,6 +90,9 @@ class Client(aiomqtt.Client):
         # Without this a QoS 1 round trip takes 45 ms or more, which swamps injected delays.
         # aiomqtt's `socket_options` would skip the socket inside a WebSocket.
         getattr(sock, "_socket", sock).setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        if framing := getattr(sock, "_create_frame", None):
+            # paho answers a WebSocket's ping without a mask, for which a server must hang up.
+            sock._create_frame = lambda opcode, data, *_: framing(opcode, data, 1)
         # paho connects in another thread, which may outlast the loop's interest in it.
         with suppress(RuntimeError):
             self._loop.call_soon_threadsafe(self._watch_socket)

@@ -5,7 +5,7 @@ import math
 import random
 import ssl
 from collections import deque
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Awaitable, Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -18,6 +18,7 @@ from ..game.errors import ServiceError
 from .address import Address
 from .client import IN_FLIGHT, Client, HungUp
 from .diagnosis import diagnose, explain_distrust
+from .dots import DOT, mistreats_dots
 from .tasks import forever, race
 
 _OUTBOX_LIMIT = 5000
@@ -27,6 +28,7 @@ _LONGEST_PAUSE = 2.0
 _REFUSED_ID, _REFUSED_LOGIN = 133, (134, 135)
 _KEEPALIVE = 10
 _SMALL_BATCH = 8
+_STEPS_TO_OVERDUE = 4
 _SUSPICIOUS_SILENCE = 1.5
 _DIAGNOSIS_LASTS = 2.0
 _ECHO_SECONDS = 4
@@ -46,6 +48,10 @@ class _HungUpOnSubscribing(aiomqtt.MqttError):
     """The broker let us in, but not our subscriptions."""
 
 
+class _Overdue(aiomqtt.MqttError):
+    """The broker has not acknowledged a message, though the connection seems alive."""
+
+
 class Packet(NamedTuple):
     """Something to publish, at QoS 1."""
 
@@ -61,10 +67,13 @@ class _Experience:
     open_connections: int = 0
     takes_wills: bool = False
     small_batches: bool = False
+    mistreats_dots: bool | None = None
+    """None until some client has had a dot in a topic."""
     restored_at: float = -math.inf
     diagnosed_at: float = -math.inf
     cause: str | None = None
     diagnosing: asyncio.Lock = field(default_factory=asyncio.Lock)
+    probing: asyncio.Lock = field(default_factory=asyncio.Lock)
 
 
 @dataclass(frozen=True)
@@ -118,10 +127,15 @@ class Connection:
         owner: ConnectionOwner,
         log: FilteringBoundLogger,
         qos: int = 1,
+        others: Iterable[str] = (),
     ) -> None:
+        """`others` are topics that it will publish on, unless its subscriptions have their ids."""
         self._broker = broker_options
         self._client_id = client_id
         self._subscriptions = [(topic, qos) for topic in subscriptions]
+        self._has_dots = any("." in topic for topic in (*subscriptions, *others))
+        self._added: list[str] = []
+        self._awaited_batch: object = None
         self._owner = owner
         self._log = log
         # When it is full the oldest goes: newer messages supersede it, and repeats repair gaps.
@@ -137,6 +151,13 @@ class Connection:
     def publish(self, packet: Packet) -> None:
         """Queue a packet on the current connection."""
         self._outbox.append(packet)
+        self._pending.set()
+
+    def subscribe(self, topic: str) -> None:
+        """Add a subscription, on this connection and every later one."""
+        self._subscriptions.append((topic, 1))
+        self._has_dots |= "." in topic
+        self._added.append(topic)
         self._pending.set()
 
     def expect_echo(self, topic: str) -> None:
@@ -165,10 +186,11 @@ class Connection:
             try:
                 if self._broker.gate is not None:
                     await self._broker.gate()
+                await self._ask_about_dots()
                 await self._session()
             except (aiomqtt.MqttError, TimeoutError) as error:
                 if self._online:
-                    if self._note_loss(loop.time() - self._online_since):
+                    if self._note_loss(loop.time() - self._online_since, error):
                         pause = 0.0
                 elif not self._adapt(error):
                     if not self._ever_connected:
@@ -179,12 +201,13 @@ class Connection:
             pause = min(2 * pause + 0.1, _LONGEST_PAUSE)
             await asyncio.sleep(pause * random.uniform(0.5, 1))
 
-    def _note_loss(self, lasted: float) -> bool:
+    def _note_loss(self, lasted: float, error: Exception) -> bool:
         """Log a lost connection, and say whether to hurry back."""
         address = self._broker.address
         self._brief_connections = self._brief_connections + 1 if lasted < _BRIEF_SECONDS else 0
         if self._brief_connections < _MANY_BRIEF:
-            self._log.warning("connection lost; reconnecting", broker=str(address))
+            why = {"why": str(error)} if isinstance(error, _Overdue) else {}
+            self._log.warning("connection lost; reconnecting", broker=str(address), **why)
             return True
         cause = (
             f"The broker at {address} keeps closing the connection of {self._client_id}. Another "
@@ -263,6 +286,16 @@ class Connection:
         await self._check_broker()
         await forever()
 
+    async def _ask_about_dots(self) -> None:
+        known = self._broker.experience
+        if self._has_dots and self._broker.polite:
+            async with known.probing:  # one client asks for all
+                if known.mistreats_dots is None:
+                    known.mistreats_dots = await mistreats_dots(self._broker.address)
+
+    def _spelt(self, topic: str) -> str:
+        return topic.replace(".", DOT) if self._broker.experience.mistreats_dots else topic
+
     async def _session(self) -> None:
         # A used aiomqtt client can report success after a refusal, so each attempt has a new one.
         client, experience = self._new_client(), self._broker.experience
@@ -278,7 +311,7 @@ class Connection:
             try:
                 await self._subscribe(client)
                 echo = [self._await_echo(client)] if self._awaited_echo else []
-                await race(self._converse(client), client.wait_until_lost(), *echo)
+                await race(self._converse(client), client.wait_until_lost(), self._watch(), *echo)
             except asyncio.CancelledError:
                 if self._broker.polite and self._online:
                     with suppress(aiomqtt.MqttError, TimeoutError):
@@ -294,7 +327,8 @@ class Connection:
             client.abandon()
 
     async def _subscribe(self, client: Client) -> None:
-        filters, experience = self._subscriptions, self._broker.experience
+        filters = [(self._spelt(topic), qos) for topic, qos in self._subscriptions]
+        experience, self._added = self._broker.experience, []
         size = _SMALL_BATCH if experience.small_batches else max(len(filters), 1)
         refused: list[str] = []
 
@@ -332,7 +366,7 @@ class Connection:
             await asyncio.sleep(0.5)
             if self._awaited_echo is None:
                 break
-            await client.subscribe(self._awaited_echo, 1)
+            await client.subscribe(self._spelt(self._awaited_echo), 1)
         if self._awaited_echo is not None:
             raise ServiceError(
                 f"The broker at {self._broker.address} took a message for {self._awaited_echo}, "
@@ -340,26 +374,43 @@ class Connection:
             )
         await forever()
 
+    async def _watch(self) -> None:
+        """Mosquitto drops even acknowledgements once it has queued too much for a client.
+
+        The wait is in steps, so that it stretches if it is this process that has stood still.
+        """
+        batch, steps = None, 0
+        while steps < _STEPS_TO_OVERDUE:
+            await asyncio.sleep(self._keepalive / _STEPS_TO_OVERDUE)
+            steps = steps + 1 if batch is not None and batch is self._awaited_batch else 0
+            batch = self._awaited_batch
+        raise _Overdue("an acknowledgement is overdue")
+
     async def _converse(self, client: Client) -> None:
         self._online_since = asyncio.get_running_loop().time()
         self._outbox.clear()
+        self._awaited_batch = None
         self._ever_connected = self._online = True
         self._owner.connected()
         outbox = self._outbox
         while self._crash is None:
             if outbox:
                 packets = [outbox.popleft() for _ in range(min(len(outbox), IN_FLIGHT))]
+                self._awaited_batch = packets
                 await self._send(client, packets)
+                self._awaited_batch = None
                 if self._awaited_echo and any(p.topic == self._awaited_echo for p in packets):
                     self._acknowledged.set()
+            elif self._added:
+                await self._ask_about_dots()
+                await client.subscribe(self._spelt(self._added.pop()), 1)
             else:
                 self._pending.clear()
                 await self._pending.wait()
         raise self._crash
 
-    @staticmethod
-    async def _send(client: Client, packets: Sequence[Packet]) -> None:
-        calls = (client.publish(topic, payload, 1, retain) for topic, payload, retain in packets)
+    async def _send(self, client: Client, packets: Sequence[Packet]) -> None:
+        calls = (client.publish(self._spelt(p.topic), p.payload, 1, p.retain) for p in packets)
         for outcome in await asyncio.gather(*calls, return_exceptions=True):
             if outcome is not None:
                 raise outcome
@@ -367,10 +418,15 @@ class Connection:
     def _new_client(self) -> Client:
         last = self._owner.will()
         self._has_will = last is not None
-        will = None if last is None else aiomqtt.Will(last.topic, last.payload, 1, last.retain)
+        will = (
+            None
+            if last is None
+            else aiomqtt.Will(self._spelt(last.topic), last.payload, 1, last.retain)
+        )
         return Client(self._deliver, self._broker.address, self._client_id, self._keepalive, will)
 
     def _deliver(self, topic: str, payload: bytes, retained: bool) -> None:
+        topic = topic.replace(DOT, ".")
         if topic == self._awaited_echo and not retained:
             self._awaited_echo = None
         try:

@@ -20,6 +20,14 @@ from .client import Client
 _PROBE_SECONDS = 1.5
 _PROBE_TOPIC = "cachefleet/probe"
 _CERTIFICATE_ALERTS = ("CERTIFICATE", "UNKNOWN_CA", "HANDSHAKE_FAILURE")
+_LOGIN = "It wants a login of its own, such as a token in the URL; --username is only for MQTT."
+_HTTP_REFUSALS = {
+    "401": _LOGIN,
+    "403": f"Either this host is barred, or i{_LOGIN[1:]}",
+    "405": "Check the path. Many brokers use /mqtt.",
+    "407": "A proxy on the way wants a login.",
+    **dict.fromkeys(("301", "302", "303", "307", "308"), "That is a redirect: give its target."),
+}
 _STRICT_CHECKS = {30, 32, 35, 39, 81, 82, 85, 86, 89, 90, 91, 92}
 """OpenSSL's codes for a missing or wrong key usage, key identifier or critical mark."""
 
@@ -44,6 +52,8 @@ async def diagnose(address: Address, with_will: bool) -> str | None:
         return "it demands a client certificate. Give --cert-file and --key-file."
     if answer == "http":
         return "it speaks HTTP, but has no MQTT WebSocket at this path. Many brokers use /mqtt."
+    if answer in _HTTP_REFUSALS:
+        return f"its HTTP server refuses the WebSocket with {answer}. {_HTTP_REFUSALS[answer]}"
     if answer == "yes":
         return await _missing_feature(address) if with_will else None
     others = [
@@ -63,7 +73,7 @@ async def diagnose(address: Address, with_will: bool) -> str | None:
 
 
 def _knock(address: Address) -> str | None:
-    """Greet the port with no login. Return `yes`, `http`, `certificate`, or None for no answer."""
+    """Greet the port with no login. Return `yes`, `http`, `certificate`, an HTTP code or None."""
     try:
         with ExitStack() as stack:
             sock = stack.enter_context(
@@ -86,8 +96,9 @@ def _knock(address: Address) -> str | None:
         return None
     if address.websocket_path is None:
         return "yes" if reply.startswith(b"\x20\x02") else None
-    status = reply[9:12] if reply.startswith(b"HTTP/") else b""
-    return {b"101": "yes", b"404": "http", b"200": "http"}.get(status)
+    status = reply[9:12].decode("latin-1") if reply.startswith(b"HTTP/") else ""
+    refusal = status if status in _HTTP_REFUSALS else None
+    return {"101": "yes", "404": "http", "200": "http"}.get(status, refusal)
 
 
 def _greeting(address: Address) -> bytes:

@@ -72,7 +72,9 @@ class Injector(ConnectionOwner):
         self._statuses: dict[str, Status] = {}
         self._control: Control | None = None
         self._sent: Control | None = None
-        self.online = 0
+        self.online: int | None = None
+        """How many stations are, if the broker tells."""
+        self._patience = broker_options.patience
         self.settled = False
         """Whether no station was known to be still playing, just before the injection."""
 
@@ -107,17 +109,18 @@ class Injector(ConnectionOwner):
 
     async def _change(self, injection: Injection) -> None:
         await self._ready.wait()
-        known = -1
-        while known < len(self._known):
-            known = len(self._known)
-            await asyncio.sleep(_QUIET_SECONDS)
+        await self._take_retained()
+        if blind := not self._known:
+            await self._ask_by_name(injection)
         if not self._started and not (injection.fleet.recover and self._known):
             raise ServiceError(
                 f"No station of the run {self._run_id!r} is online at this broker. Check --run-id; "
-                "`cachefleet run` prints its own when it starts."
+                "`cachefleet run` prints its own when it starts. On RabbitMQ, --connect-timeout "
+                "must be longer than the fleet's heartbeat."
             )
         self._check_names(injection)
-        self.online, self.settled = len(self._started), self._has_settled()
+        if not blind:
+            self.online, self.settled = len(self._started), self._has_settled()
         # Stations tell the newer of two injections by `sent`, so it rises even if our clock lags.
         now = max(steady_time(), self._control.sent + _LEAST_GAP if self._control else 0.0)
         run_started = min(self._started.values(), default=0.0)
@@ -130,6 +133,33 @@ class Injector(ConnectionOwner):
                 "The broker didn't pass the change on. May this user write `control`?"
             )
 
+    async def _take_retained(self) -> None:
+        known = -1
+        while known < len(self._known):  # nothing marks the end of the retained messages
+            known = len(self._known)
+            await asyncio.sleep(_QUIET_SECONDS)
+
+    async def _ask_by_name(self, injection: Injection) -> None:
+        """RabbitMQ sends a retained message only to those who name its topic, with no wildcard.
+
+        So ask after the stations that the injection names, and after the first that is heard live.
+        """
+        named = (
+            self._topics.of("presence", name)
+            for names in _names(injection).values()
+            for name in names
+        )
+        asked, deadline = set[str](), steady_time() + self._patience
+        wanted = set(named)
+        while not self._started and (wanted or steady_time() < deadline):
+            for topic in wanted:
+                self._connection.subscribe(topic)
+            asked |= wanted
+            await self._take_retained()
+            wanted = set([topic for topic in self._statuses if topic not in asked][:1])
+            if injection.fleet.recover and self._known:
+                return
+
     def _has_settled(self) -> bool:
         """A station that is settled on a version which nobody has any more has news on its way."""
         statuses = [self._statuses[each] for each in self._started if each in self._statuses]
@@ -140,10 +170,8 @@ class Injector(ConnectionOwner):
         )
 
     def _check_names(self, injection: Injection) -> None:
-        cut_off = [name for cut in injection.partitions or () for name in cut.stations]
         fleet = injection.fleet
-        named = {"--partition": cut_off, "--fail": fleet.fail, "--recover": fleet.recover}
-        for option, names in named.items():
+        for option, names in _names(injection).items():
             for name in names:
                 if self._topics.of("presence", name) not in self._known:
                     raise InputError(f"{option}: the run has no station {name!r}.")
@@ -156,3 +184,13 @@ class Injector(ConnectionOwner):
 
     def _presence_of(self, status_topic: str) -> str:
         return self._topics.of("presence", "") + status_topic.rpartition("/")[2]
+
+
+def _names(injection: Injection) -> dict[str, Sequence[str]]:
+    """Return the stations that each option names."""
+    cut_off = [name for cut in injection.partitions or () for name in cut.stations]
+    return {
+        "--partition": cut_off,
+        "--fail": injection.fleet.fail,
+        "--recover": injection.fleet.recover,
+    }

@@ -9,8 +9,8 @@ import socket
 import subprocess
 import sys
 import tempfile
-from collections.abc import AsyncIterator, Callable
-from contextlib import AsyncExitStack, asynccontextmanager
+from collections.abc import AsyncIterator, Callable, Iterator
+from contextlib import AsyncExitStack, asynccontextmanager, contextmanager
 from pathlib import Path
 
 from ..game.errors import ServiceError
@@ -38,11 +38,21 @@ def choose_kind(kind: str) -> str:
     return "mosquitto" if find_mosquitto() else "embedded"
 
 
-def free_port() -> int:
-    """Return a loopback port that nothing listens on."""
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return int(probe.getsockname()[1])
+@contextmanager
+def reserved_port() -> Iterator[int]:
+    """Yield a loopback port that nothing listens on, and that the system gives to nobody else.
+
+    On Linux a server can still bind it, if it reuses addresses as servers do. Other systems don't
+    allow that, so there the port is merely free.
+    """
+    with socket.socket() as holder:
+        if sys.platform == "linux":
+            holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        holder.bind(("127.0.0.1", 0))
+        port = int(holder.getsockname()[1])
+        if sys.platform != "linux":
+            holder.close()
+        yield port
 
 
 def allow_descriptors(count: int) -> None:
@@ -91,8 +101,8 @@ async def private_broker(
 @asynccontextmanager
 async def local_broker(kind: str, port: int | None = None) -> AsyncIterator[Address]:
     """Run an `embedded` or `mosquitto` broker, which never outlives this process."""
-    address = Address("127.0.0.1", port or free_port())
-    with tempfile.TemporaryDirectory(prefix="cachefleet-") as folder:
+    with reserved_port() as free, tempfile.TemporaryDirectory(prefix="cachefleet-") as folder:
+        address = Address("127.0.0.1", port or free)
         log = Path(folder) / "broker.log"
         with log.open("wb") as output:
             process = subprocess.Popen(

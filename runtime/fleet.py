@@ -147,7 +147,9 @@ async def run_agents(
 
     async def play() -> None:
         names, log = [ids[m] for m in stations], logs.of(stations[0])
-        taken = await wait_for_room(broker_options, run_id, scenario.fingerprint, names, log)
+        taken = await wait_for_room(
+            broker_options, run_id, scenario.fingerprint, names, log, scenario.ids
+        )
         agents = [
             Agent(
                 scenario,
@@ -199,7 +201,7 @@ async def run_users(
             await forever()
 
     async def play() -> None:
-        await wait_for_room(broker_options, run_id, scenario.fingerprint, (), log)
+        await wait_for_room(broker_options, run_id, scenario.fingerprint, (), log, scenario.ids)
         await refuse_second_player(broker_options, run_id, log)
         await users.run()
 

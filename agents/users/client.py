@@ -79,7 +79,9 @@ class Users(Subscriber):
         self._outgoing = [topics.of("requests", name) for name in scenario.ids]
         filters = [*map(topics.of_all, kinds.values()), topics.control, topics.totals]
         client_id = f"cachefleet-users/{topics.root}"
-        self._connection = Connection(broker_options, client_id, filters, self, log)
+        self._connection = Connection(
+            broker_options, client_id, filters, self, log, others=self._outgoing
+        )
         if broker_options.polite:
             self._connection.expect_echo(topics.totals)
         self._silence = SilenceDetector((), scenario.heartbeat)

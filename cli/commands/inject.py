@@ -55,7 +55,7 @@ def execute(arguments: argparse.Namespace) -> int:
             injector = Injector(broker_options, arguments.run_id, quiet)
             control = await injector.inject(injection)
             faults = "the scenario's own faults" if control.is_reset else control.describe()
-            online = counted(injector.online, "station")
+            online = "stations" if injector.online is None else counted(injector.online, "station")
             print(printable(f"In force for the {online} online: {faults}"))
             if injection.changes_fleet:
                 print(printable(f"Sent: {describe(injection.fleet)}"))

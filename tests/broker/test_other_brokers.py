@@ -11,7 +11,7 @@ import pytest
 
 from cachefleet.broker import connection, local
 from cachefleet.broker.address import Address
-from cachefleet.broker.local import free_port, local_broker
+from cachefleet.broker.local import local_broker
 from cachefleet.coordinator import service
 from cachefleet.coordinator.record import files
 from cachefleet.game.errors import InputError, ServiceError
@@ -20,6 +20,7 @@ from cachefleet.runtime.logs import LogOptions
 from cachefleet.runtime.outputs import Outputs
 from support.fleets import assert_equilibrium, reference
 from support.mqtt import Fleet, mosquitto, needs_mosquitto, tapped, until, verdict
+from support.ports import free_port
 
 pytestmark = needs_mosquitto
 SCENARIO = reference("small-8", wake="30ms", heartbeat="250ms", time_limit="100s")

@@ -10,13 +10,14 @@ from cachefleet.broker.address import Address
 from cachefleet.broker.clocks import on_our_clock
 from cachefleet.broker.codec import Rejected, decode_control, encode_control
 from cachefleet.broker.connection import BrokerOptions
-from cachefleet.broker.local import free_port, local_broker
+from cachefleet.broker.local import local_broker
 from cachefleet.broker.messages import Control
 from cachefleet.broker.restoring import Restorer, encode_copy, read_control
 from cachefleet.coordinator import service
 from cachefleet.topologies.settings.schema import FaultChange
 from support.fleets import reference
 from support.mqtt import Fleet, both_brokers, needs_mosquitto, until, verdict
+from support.ports import free_port
 
 CONTROL = "cachefleet/default/control"
 CUT = Control(sent=100, faults=FaultChange(), partition="s01@0s-5s", partitioned_at=100)

@@ -10,10 +10,11 @@ import psutil
 import pytest
 
 from cachefleet import Result
-from cachefleet.broker.local import free_port, local_broker
+from cachefleet.broker.local import local_broker
 from cachefleet.cli.main import COMMANDS, main
 from support import literal
 from support.mqtt import both_brokers, cli, process, read_events, until
+from support.ports import free_port
 
 SMALL = literal.REFERENCE / "small-8.csv"
 

@@ -10,11 +10,12 @@ import pytest
 
 from cachefleet.broker import liveness as reception
 from cachefleet.broker.address import Address
-from cachefleet.broker.local import find_mosquitto, free_port, local_broker
+from cachefleet.broker.local import find_mosquitto, local_broker
 from cachefleet.coordinator import service
 from cachefleet.coordinator.reason import INTERRUPTED
 from support.fleets import assert_equilibrium, reference
 from support.mqtt import Fleet, both_brokers, cli, needs_mosquitto, process, tapped, until, verdict
+from support.ports import free_port
 
 pytestmark = pytest.mark.slow
 

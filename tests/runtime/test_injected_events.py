@@ -11,7 +11,7 @@ import pytest
 from cachefleet import InputError, load_scenario, simulate
 from cachefleet.agents.users import client as users_module
 from cachefleet.broker.address import Address
-from cachefleet.broker.local import free_port, local_broker
+from cachefleet.broker.local import local_broker
 from cachefleet.coordinator import service
 from cachefleet.coordinator.reason import INTERRUPTED
 from cachefleet.runtime.arguments import injection_from
@@ -20,6 +20,7 @@ from cachefleet.topologies.settings.schema import FleetChange
 from support import literal
 from support.fleets import assert_equilibrium, reference
 from support.mqtt import Fleet, both_brokers, cli, needs_mosquitto, until, verdict
+from support.ports import free_port
 
 SCENARIO = reference("small-8", wake="30ms", heartbeat="250ms")
 PROMOTED = [*literal.zipf(100)[1:50], literal.zipf(100)[0], *literal.zipf(100)[50:]]

@@ -9,7 +9,7 @@ import pytest
 
 from cachefleet import Simulation, load_scenario, simulate
 from cachefleet.agents.users.radio import Radio
-from cachefleet.broker.local import free_port, local_broker
+from cachefleet.broker.local import local_broker
 from cachefleet.broker.messages import Placement
 from cachefleet.coordinator.events import Joined, Left
 from cachefleet.coordinator.phases import Phases
@@ -20,6 +20,7 @@ from cachefleet.coordinator.views.report.replay import replay
 from cachefleet.runtime.narration import summarise
 from support.fleets import reference
 from support.mqtt import Fleet, needs_mosquitto, until
+from support.ports import free_port
 
 REQUESTS = {"requests": "shot-noise", "rule": "online", "request_count": 4000, "count": 6}
 

@@ -8,11 +8,12 @@ from cachefleet import load_scenario, simulate
 from cachefleet.agents.users import client as users_module
 from cachefleet.agents.users.client import Users
 from cachefleet.broker.address import Address
-from cachefleet.broker.local import free_port, local_broker
+from cachefleet.broker.local import local_broker
 from cachefleet.runtime.fleet import run_fleet
 from cachefleet.runtime.logs import LogOptions
 from cachefleet.runtime.outputs import Outputs
 from support.mqtt import Fleet, needs_mosquitto, until
+from support.ports import free_port
 
 SIX = [f"s0{number}" for number in range(1, 7)]
 

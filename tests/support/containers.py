@@ -15,10 +15,10 @@ import pytest
 import shapely
 from pyproj import Proj
 
-from cachefleet.broker.local import free_port
 from cachefleet.coordinator.record.reader import StoredRun
 from cachefleet.coordinator.views.sequence.excerpt import excerpt_of
 from support import literal
+from support.ports import free_port
 
 IMAGES = {
     "CACHEFLEET_PYTHON_IMAGE": "cachefleet-stand-in-python",

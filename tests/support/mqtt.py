@@ -17,10 +17,11 @@ from cachefleet.broker.clocks import steady_time
 from cachefleet.broker.codec import Codec
 from cachefleet.broker.connection import BrokerOptions
 from cachefleet.broker.injection import Injector
-from cachefleet.broker.local import find_mosquitto, free_port
+from cachefleet.broker.local import find_mosquitto
 from cachefleet.coordinator.service import Coordinator
 from cachefleet.runtime.arguments import injection_from
 from cachefleet.runtime.logs import LogOptions, Logs
+from support.ports import free_port
 
 needs_mosquitto = pytest.mark.skipif(not find_mosquitto(), reason="Mosquitto is not installed")
 both_brokers = pytest.mark.parametrize(

@@ -8,7 +8,7 @@ from random import Random
 import numpy as np
 import pytest
 
-from cachefleet.broker.local import free_port, private_broker
+from cachefleet.broker.local import private_broker
 from cachefleet.cli.main import main
 from cachefleet.runtime.fleet import run_agents
 from cachefleet.runtime.loading import load_part, load_scenario
@@ -16,6 +16,7 @@ from cachefleet.topologies.geometry import discs
 from cachefleet.topologies.sites import split
 from support.inputs import save
 from support.mqtt import Fleet, verdict
+from support.ports import free_port
 
 COUNT = 24
 
