@@ -1,5 +1,6 @@
 """From the [stations], [catalogue] and [demand] tables to sites, regions, files and a log."""
 
+import logging
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -111,6 +112,8 @@ def build_network(
         digest.add_catalogue(files, catalogue)
     for warning in costly_radii(sites, area, stations):
         findings.warn(warning, Doubt.GEOMETRY)
+        # The findings are shown only after the work, which may take minutes or all the memory.
+        logging.getLogger(__name__).warning("Before a long wait: %s", warning)
     played = None if choose is None else choose(sites)
     marked = None if played is None else np.isin(np.arange(len(sites)), played)
     try:

@@ -207,6 +207,17 @@ def test_huge_ranges_that_take_much_memory_draw_a_warning(monkeypatch):
     assert " GB" not in warned(network(CASES / "one_huge_range.csv", max_radius="90km"))
 
 
+def test_costly_radii_are_warned_of_before_the_work(monkeypatch, caplog):
+    def out_of_memory(*_):
+        raise MemoryError
+
+    monkeypatch.setattr(influence, "_MEMBERSHIPS_UNASKED", 1)
+    monkeypatch.setattr("cachefleet.topologies.network.cover", out_of_memory)
+    with pytest.raises(MemoryError):
+        network(CASES / "one_huge_range.csv")
+    assert "Cap them with --max-radius" in caplog.text
+
+
 def test_geometry_as_pandas_saves_it(tmp_path):
     read = network(CASES / "python_dict_geometry.csv")
     assert read.sites.x.tolist() == [2.301, 2.305, 2.302, 2.308, 2.304]
