@@ -1,4 +1,4 @@
-"""Every message between stations, as it is sent, arrives or is lost. See docs/record.md."""
+"""Each message as it is sent, arrives or is lost. See docs/reference/record.md."""
 
 from collections import deque
 from collections.abc import Callable, Iterator

@@ -1,4 +1,4 @@
-"""Run the benchmarks. With no names, it runs those of docs/performance.md."""
+"""Run the benchmarks. With no names, it runs those of docs/reference/performance.md."""
 
 import argparse
 import os
@@ -11,7 +11,6 @@ SPEED = (
     "large_caches",
     "meanfield",
     "transport",
-    "repeats",
     "agent_start",
     "first_run",
     "literal",

@@ -97,7 +97,7 @@ def over_mqtt(folder: Path) -> None:
 
 
 def main() -> None:
-    """Print every figure of docs/performance.md on requests."""
+    """Print every figure of docs/reference/performance.md on requests."""
     if not LOG.exists():
         print("  skipped: the log is third-party data; set REQUEST_LOGS to its folder")
         return

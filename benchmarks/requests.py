@@ -153,7 +153,7 @@ def speed() -> None:
 
 
 def main() -> None:
-    """Print the figures of docs/learning.md for prompt news."""
+    """Print the figures of docs/reference/learning.md for prompt news."""
     real_logs()
     generated()
     speed()

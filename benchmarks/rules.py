@@ -1,4 +1,4 @@
-"""The quality and cost of the rules: the figures of docs/rules.md and docs/baselines.md."""
+"""The quality and cost of the rules: the manual's figures for rules and bounds."""
 
 import time
 from functools import partial

@@ -35,6 +35,6 @@ def measure(name: str, scenario: cachefleet.Scenario) -> None:
 
 
 def main() -> None:
-    """Print the figures of docs/learning.md for late and lost news."""
+    """Print the figures of docs/reference/learning.md for late and lost news."""
     for each in scenarios((*PUBLISHED, *SHOT_NOISE, *LARGE)):
         measure(*each)

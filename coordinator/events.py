@@ -1,8 +1,11 @@
 """What the coordinator saw. The observer emits these, and every listener and view reads them.
 
-Each is one line of events.jsonl, which docs/record.md describes. A field that has a default is
-left out of the line while it has that value, and so may be missing from a stored one.
+Each is one line of events.jsonl, which docs/reference/record.md describes. A field is left out of
+the line while it has its default value, and so may be missing from a stored one.
 Listeners share an event, and must not change it. The classes aren't frozen only as that is slower.
+
+A new event is a dataclass with a new `kind`, which the observer `_tell`s. The record then stores
+it. To log it, add a case in runtime/narration.py, and to draw it, one in views/fold/.
 """
 
 import json

@@ -1,7 +1,12 @@
 """The result of a run, whose fields are also the one table of measures.
 
 Summaries, sweeps, comparisons, the page and the metrics find their measures through `measures`, so
-a new field reaches them all. docs/results.md defines each field.
+a new field reaches them all. docs/reference/results.md defines each field.
+
+A new field needs the default None, so that stored results still open, and a `Measure`. A ratio of
+requests states its formula as `of_score`; any new count for it goes into `Score`, with a default,
+and is kept by the radio. Any other measure comes from the observer's `measured()`, and reaches
+/metrics if it names a `counter`.
 """
 
 from collections.abc import Iterable

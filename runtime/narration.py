@@ -100,11 +100,14 @@ def summarise(result: Result, epsilon: float = 0.0) -> str:
     """Return the few lines that end a run."""
     serving = runs_of(result) is Runs.REQUESTS
     rows = _request_rows(result) if serving else _popularity_rows(result, epsilon)
-    traffic = f"{result.messages:,}  ({result.repeats:,} repeats"
-    traffic += f", mean delay {format_duration(result.mean_delay)}" if result.mean_delay else ""
-    traffic += f", {result.dropped:,} dropped as bad" if result.dropped else ""
+    traffic = f"{result.messages:,}"
+    traffic += (
+        f" with a mean delay of {format_duration(result.mean_delay)}" if result.mean_delay else ""
+    )
+    traffic += f", and {counted(result.repeats, 'repeat')} besides"
+    traffic += f"; {result.dropped:,} dropped as bad" if result.dropped else ""
     limit = f"  (limit {format_duration(result.time_limit)})" if result.time_limit else ""
-    rows += [("Messages", traffic + ")"), ("Time", format_duration(result.elapsed) + limit)]
+    rows += [("Messages", traffic), ("Time", format_duration(result.elapsed) + limit)]
     if result.skipped_wakes:
         skipped = (
             f"{counted(result.skipped_wakes, 'wake-up')} skipped while the machine fell behind"

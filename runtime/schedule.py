@@ -1,4 +1,4 @@
-"""A schedule: the first steps of a run, as text that a person can edit. See docs/checking.md."""
+"""A schedule: a run's first steps, as text. See docs/reference/checking.md."""
 
 import json
 import os

@@ -1,4 +1,8 @@
-"""Events, whether timed or injected, with names resolved to stations and files."""
+"""Events, whether timed or injected, with names resolved to stations and files.
+
+A new kind of event is a field of `FleetChange`, which is resolved here, and applied by the engine
+and the agent. Never reword an event's description, as it is part of the fingerprint.
+"""
 
 from bisect import insort
 from collections.abc import Callable, Mapping, Sequence

@@ -1,4 +1,4 @@
-"""Rules for requests that need no messages, to measure ours against. docs/learning.md has each.
+"""Rules for requests that need no messages, to measure ours against.
 
 Multi-LRU is Giovanidis and Avranas's. Under the *lazy* rule of Leonardi and Neglia, a hit counts
 only at a sole holder, so spare copies age and go. SIEVE is Zhang and others'.

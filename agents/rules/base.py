@@ -1,4 +1,4 @@
-"""What a rule is. docs/extending.md shows how to write one."""
+"""What a rule is. docs/reference/extending.md shows how to write one."""
 
 import math
 from collections.abc import Callable, Mapping

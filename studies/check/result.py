@@ -49,7 +49,7 @@ class Coverage(_Frozen):
 
 
 class Check(_Frozen):
-    """The result of `check`. docs/checking.md explains its fields."""
+    """The result of `check`. docs/reference/checking.md explains its fields."""
 
     format: Literal[1] = 1
     status: Status

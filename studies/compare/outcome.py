@@ -1,4 +1,4 @@
-"""How one policy did. docs/baselines.md defines each field."""
+"""How one policy did. docs/reference/baselines.md defines each field."""
 
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self

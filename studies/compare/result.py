@@ -1,4 +1,4 @@
-"""The result of comparing policies, and its files. docs/baselines.md defines each field."""
+"""A comparison of policies, and its files. docs/reference/baselines.md defines each field."""
 
 import math
 from typing import TYPE_CHECKING, Any, Self

@@ -1,4 +1,4 @@
-"""The result of the study of news, and its files. docs/requests.md defines each field."""
+"""The result of the study of news, and its files. docs/reference/requests.md defines each field."""
 
 from typing import TYPE_CHECKING, Any
 

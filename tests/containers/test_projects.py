@@ -225,7 +225,7 @@ def test_shards_start_in_any_order_and_ignore_what_an_earlier_run_left(image, tm
 
 def test_a_shard_outside_docker_joins_over_tls_as_the_docs_describe(image, tmp_path):
     folder = generate(tmp_path, "--shards", "2", "--acl", "--seed", "1")
-    page = (Path(__file__).parents[2] / "docs" / "hosts.md").read_text()
+    page = (Path(__file__).parents[2] / "docs" / "reference" / "hosts.md").read_text()
     setup = next(block for block in page.split("```") if "openssl req" in block)
     script = setup.removeprefix("sh").replace("DNS:broker.example.org", "IP:127.0.0.1")
     assert script.count("192.0.2.10:8883") == 1

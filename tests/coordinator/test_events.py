@@ -9,7 +9,7 @@ from cachefleet.coordinator.request_observer import RequestObserver
 from support.mqtt import read_events
 
 RECORDS = Path(__file__).parents[1] / "records"
-MANUAL = Path(__file__).parents[2] / "docs" / "record.md"
+MANUAL = Path(__file__).parents[2] / "docs" / "reference" / "record.md"
 MOVE = {"t": 1.5, "event": "move", "station": "a", "files": [1], "gain": 0.1, "harmful": False}
 
 

@@ -6,7 +6,7 @@ from cachefleet import Result, simulate
 from cachefleet.coordinator.reason import Reason, Why
 from cachefleet.coordinator.result import MEASURES, ended_for, new_result
 
-MANUAL = Path(__file__).parents[2] / "docs" / "results.md"
+MANUAL = Path(__file__).parents[2] / "docs" / "reference" / "results.md"
 NO_MEASURES = """
 format status reason hits_served oscillation events phases offline missing placements
 """

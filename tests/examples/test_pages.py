@@ -1,4 +1,4 @@
-"""The commands and the code of the tutorial, the examples and docs/extending.md, as they stand."""
+"""The commands and the code of the manual and the examples, as they stand."""
 
 import csv
 import re
@@ -70,8 +70,10 @@ def test_the_tutorial_prints_and_writes_what_it_says(capsys):
 
 @pytest.mark.slow
 def test_the_page_on_checking_plays(capsys):
-    play_page("docs/checking.md", capsys)
-    harm, example = (text.splitlines() for text in read("docs/checking.md").split("```")[3::2])
+    play_page("docs/reference/checking.md", capsys)
+    harm, example = (
+        text.splitlines() for text in read("docs/reference/checking.md").split("```")[3::2]
+    )
     assert simulate("pair", guard="lock", schedule=harm).harmful_moves == 1
     assert simulate("pair", schedule=example).harmful_moves == 1
 
@@ -86,7 +88,7 @@ def test_every_example_is_listed():
     "line",
     [
         *re.findall(r"`(cachefleet .*?)`", read("examples/README.md")),
-        *blocks("docs/extending.md", "sh")[0][1].splitlines(),
+        *blocks("docs/reference/extending.md", "sh")[0][1].splitlines(),
     ],
 )
 def test_the_commands_succeed(line):
@@ -105,7 +107,7 @@ def test_the_example_data_is_read_in_full():
 
 @pytest.fixture
 def rules():
-    code = "\n".join(text for _, text in blocks("docs/extending.md", "python"))
+    code = "\n".join(text for _, text in blocks("docs/reference/extending.md", "python"))
     Path("mine.py").write_text(code, encoding="utf-8")
 
 

@@ -12,6 +12,7 @@ from xml.sax.saxutils import escape
 
 import numpy as np
 import pyproj
+import pytest
 import shapely
 
 if sys.version_info >= (3, 14):
@@ -54,8 +55,12 @@ def points_of(rows, crs="EPSG:4326"):
 
 def save_layer(path, columns, shapes, crs="EPSG:4326", **options):
     """Write a shapefile or a GeoPackage layer, as the suffix says."""
+    from pyogrio import list_drivers
     from pyogrio.raw import write
 
+    # Without it, GDAL writes no KML with attributes. We read KML without GDAL.
+    if "KML" in (options.get("driver") or "") and "LIBKML" not in list_drivers():
+        pytest.skip("this GDAL has no LIBKML")
     fields = [
         np.array(c, dtype=object if isinstance(c[0], str) else None) for c in columns.values()
     ]

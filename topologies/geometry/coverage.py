@@ -1,4 +1,4 @@
-"""From sites to regions. docs/geometry.md gives the methods, their accuracy and the limits."""
+"""From sites to regions. docs/reference/geometry.md gives the accuracy and the limits."""
 
 from collections.abc import Iterator
 from typing import Any

@@ -14,6 +14,7 @@ _LOOKS = {
     "death": ("death notice", PALETTE[7], ":"),
 }
 _MOST_ARROWS, _LINES_OF_TEXT = 400, 22
+_INCHES_FOR_A_LANE, _INCHES_FOR_A_LABEL, _LETTERS = 1.3, 2.0, 24
 
 
 def plot_messages(run: Json) -> Figure:
@@ -30,7 +31,10 @@ def plot_messages(run: Json) -> Figure:
     if len(arrows) > _MOST_ARROWS:  # show less time, rather than only some of its messages
         end = max(sorted(arrow.sent for arrow in arrows)[_MOST_ARROWS], start + 1e-6)
         arrows = [arrow for arrow in arrows if arrow.sent <= end]
-    figure, (axes,) = new_figure(size=(max(6.0, 1.3 * len(lane)), 4.8))
+    # The outer lifelines' labels need room, or they would run over the axis.
+    between = max(3.0, _INCHES_FOR_A_LANE * (len(lane) - 1))
+    margin = _INCHES_FOR_A_LABEL / between * max(1, len(lane) - 1)
+    figure, (axes,) = new_figure(size=(between + 2 * _INCHES_FOR_A_LABEL + 0.8, 4.8))
     axes.vlines(list(lane.values()), start, end, color="#555555", linewidth=1)
     for arrow in arrows:
         name, colour, dashes = _LOOKS[arrow.kind]
@@ -61,7 +65,7 @@ def plot_messages(run: Json) -> Figure:
         if t - written[station] > 2 * (end - start) / _LINES_OF_TEXT:
             written[station], side = t, 1 if lane[station] else -1
             axes.annotate(
-                f"{words}\nholds {files or 'nothing'}",
+                "\n".join(map(_shortened, (words, f"holds {files or 'nothing'}"))),
                 (lane[station], t),
                 (8 * side, 0),
                 textcoords="offset points",
@@ -71,10 +75,14 @@ def plot_messages(run: Json) -> Figure:
                 bbox={"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1},
             )
     axes.set_xticks(list(lane.values()), [ids[station] for station in lane])
-    axes.set(xlim=(-0.6, len(lane) - 0.4), ylim=(end, start), ylabel="Time (s)")
+    axes.set(xlim=(-margin, len(lane) - 1 + margin), ylim=(end, start), ylabel="Time (s)")
     axes.tick_params(axis="x", labeltop=True, labelbottom=False, length=0)
     axes.spines["bottom"].set_visible(False)
     handles, names = axes.get_legend_handles_labels()
     if keys := dict(zip(names, handles, strict=True)):
         figure.legend(keys.values(), keys, loc="outside lower center", ncols=3, frameon=False)
     return figure
+
+
+def _shortened(line: str) -> str:
+    return line if len(line) <= _LETTERS else f"{line[: _LETTERS - 1]}…"
