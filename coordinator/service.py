@@ -16,6 +16,7 @@ from structlog.typing import FilteringBoundLogger
 from ..broker.clocks import steady_time
 from ..broker.codec import KINDS, Codec, Rejected, kinds_in
 from ..broker.connection import BrokerOptions, Connection
+from ..broker.dots import DOT
 from ..broker.faults import sampler
 from ..broker.liveness import SilenceDetector
 from ..broker.messages import (
@@ -95,6 +96,8 @@ class Coordinator(Subscriber):
         self._unheard: dict[tuple[int, str], float] = {}
         """The seconds left for each kind of message to come from a station that has just joined."""
         self._speaking: set[tuple[int, str]] = set()
+        self._presences: set[int] | None = set()
+        """The stations whose presence has come, until the others have been asked after by name."""
         self._held_back = 0
         self._grace_ends = self._last_goodbye = -math.inf
         self._before_shutdown: Result | None = None
@@ -184,6 +187,8 @@ class Coordinator(Subscriber):
             self._on_trace(message)
         elif isinstance(message, Announcement | Status):
             self._silence.hear(station)
+            if self._presences is not None and station not in self._presences:
+                self._ask_by_name(self._presences)
             self._unheard.pop((station, KINDS[type(message)]), None)
             self._speaking.add((station, KINDS[type(message)]))
             learnt = isinstance(message, Announcement) and self._note_life(message)
@@ -192,8 +197,20 @@ class Coordinator(Subscriber):
                 self._feed.play_injected()
             self._pass_on(message)
 
+    def _ask_by_name(self, heard: set[int]) -> None:
+        """A station plays, but its presence never came: RabbitMQ keeps those from a wildcard.
+
+        Only a retained one tells of a station that died earlier. RabbitMQ can't carry a dot either.
+        """
+        self._presences = None
+        for station, name in enumerate(self._scenario.ids):
+            if station not in heard:
+                self._connection.subscribe(self._topics.of("presence", name).replace(".", DOT))
+
     def _take_presence(self, presence: Presence, retained: bool, now: float) -> None:
         station, observer = presence.sender, self.observer
+        if self._presences is not None:
+            self._presences.add(station)
         for key in ((station, "placement"), (station, "status")):
             self._unheard.pop(key, None)
             if presence.online and not retained and key not in self._speaking:

@@ -141,7 +141,8 @@ def _phase_rows(result: Result) -> list[tuple[str, str]]:
                     end = event.at + event.converged_after
                 # What follows an event is counted up to the next, and so through changes of faults.
                 beyond = f" up to {format_duration(end)}" if end > phase.end + 0.1 else ""
-                rows.append(("", _aftermath(event, serving) + beyond))
+                which = "" if event.event in phase.cause else f"{event.event}: "
+                rows.append(("", which + _aftermath(event, serving) + beyond))
     return rows
 
 

@@ -13,7 +13,7 @@ import pytest
 
 from cachefleet import load_scenario
 from cachefleet.broker.address import Address
-from support.mqtt import Fleet, cli, mosquitto, process, read_events, until
+from support.mqtt import Fleet, cli, mosquitto, process, read_events, until, verdict
 from support.ports import free_port
 
 SITES = 'id,x,y\nSt. Mary,0,0\n"a.b.",300,0\na/b,150,250\n'
@@ -124,3 +124,15 @@ async def test_requests_reach_a_station_with_a_dot(port, sites):
         fleet.play()
         await until(lambda: coordinator.observer.finished)
         assert all(coordinator.result().placements[name] for name in scenario.ids)
+
+
+async def test_a_late_coordinator_learns_of_an_earlier_death(port, sites):
+    scenario = load_scenario(sites, wake="50ms", heartbeat="300ms")
+    async with Fleet(scenario, Address("127.0.0.1", port)) as fleet:
+        first = fleet.watch()
+        await first.ready.wait()
+        fleet.start()
+        await verdict(first, 3)
+        await fleet.inject(fail="St. Mary")
+        await verdict(first, 2)
+        assert (await verdict(fleet.watch(), 2)).offline == ["St. Mary"]

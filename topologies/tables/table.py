@@ -117,6 +117,8 @@ class Table:
     times: tuple[int, ...] = ()
     clients: tuple[int, ...] = ()
     """The same for the time, which may take two columns, and for the client's address."""
+    used: set[int] = field(default_factory=set)
+    """The columns that have gone into choosing its rows, or into another column."""
     last_rows: list[list[str]] = field(default_factory=list)
     """With all their cells, once the rows are loaded."""
     notes: list[str] = field(default_factory=list)

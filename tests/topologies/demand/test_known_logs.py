@@ -57,6 +57,7 @@ JSON = {
     "fastly": "timestamp=iso client_ip=ip request_method=method url=uri response_status=status "
     "hits=status",
     "nginx": "time_local=clf remote_addr=ip request=line status=status",
+    "ingress": "time=iso remote_addr=ip method=method path=path request_query=query status=status",
     "nginx by parts": "msec=unix remote_addr=ip request_method=method uri=path args=query "
     "status=status",
 }
@@ -132,6 +133,30 @@ def test_one_row_is_enough_and_the_user_can_name_other_columns(write):
     assert read(path)[0] == ["/a.mp4"]
     files, log, _ = read(write(as_text("cloudfront")), request_columns="file=5,user=")
     assert set(files) == {"/a.mp4", "/v"} and log.users is None
+
+
+def test_a_w3c_log_may_gain_fields(write):
+    start = "#Fields: date time cs-uri-stem\n2025-03-01 17:00:00 /first\n"
+    assert read(write(start + as_text("iis")))[0][:3] == ["/first", "/a.mp4", "/v?id=1"]
+
+
+@pytest.mark.parametrize("more", [{}, {"time": "2025-03-01", "RequestMethod": "GET"}])
+def test_counts_under_a_logs_names_are_still_counts(more, write):
+    rows = [{"RequestPath": path, "count": count} | more for path, count in (("/a", 1), ("/b", 3))]
+    catalogue = load_scenario("pair", popularity=write(json.dumps(rows))).game.catalogue
+    assert catalogue.weights.tolist() == [0.75, 0.25]
+
+
+@pytest.mark.parametrize(
+    "odd", [{"request": 17, "status": 404}, {"request": "X 1", "status": "hit"}]
+)
+def test_a_few_of_nginxs_names_make_no_log_of_its(odd, write):
+    rows = [{"time": n, "file": "ab"[n % 2], "remote_addr": "u"} | odd for n in range(4)]
+    assert read(write(json.dumps(rows)))[0] == list("abab")
+
+
+def test_a_log_of_one_file_is_doubted(write):
+    assert "every request is for the same file" in read(write("time,file\n" + "1,a\n" * 10))[2]
 
 
 def test_recboles_typed_names(write):

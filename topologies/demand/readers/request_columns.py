@@ -120,7 +120,8 @@ def find_columns(table: Table, columns: Columns, prefer_metres: bool) -> LogColu
     found = LogColumns(file, identity, times, user, size, place, None)
     if not table.roles:
         _check_counts(table, columns, found)
-    unread = [c for c in range(len(table.header)) if c not in found.columns and _filled(table, c)]
+    read = {*found.columns, *table.used}
+    unread = [c for c in range(len(table.header)) if c not in read and _filled(table, c)]
     if unread:
         table.notes.append(f"not read: {some((table.header[c] for c in unread), 12)}")
     statuses = () if table.is_log else matches(table.header, LOG_STATUS)

@@ -29,6 +29,7 @@ from .request_columns import OPTION, LogColumns, client_address, not_a_log
 from .request_head import least_requests, rows_needed, skips_the_rest
 from .request_rows import LogSource
 
+_SURELY_SEVERAL_FILES = 10
 _NO_USERS = "each request comes from a random place"
 
 
@@ -139,6 +140,11 @@ def _files(
         if "file" not in given and not (found.times or is_head):
             raise not_a_log(table, found.file, "it has no times, and no name repeats")
         rows.warn(f"no file is requested twice; if that is wrong, give {OPTION} file=NAME")
+    if len(counts) == 1 and len(files) >= _SURELY_SEVERAL_FILES:
+        rows.warn(
+            f"every request is for the same file, by {table.header[found.file]}; if that is "
+            f"wrong, give {OPTION} file=NAME"
+        )
     catalogue = Catalogue(counts / len(files), names=labels)
     check_placeholders(rows, catalogue)
     every = np.arange(len(counts))

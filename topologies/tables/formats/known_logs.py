@@ -1,5 +1,6 @@
 """The logs of servers, proxies and CDNs whose fields are known, and which rows are requests."""
 
+import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
@@ -8,6 +9,8 @@ from ..findings import counted, some
 from ..table import Record, Table
 
 _WHAT_COUNTS = "only GET requests with a status under 400 are counted"
+_COUNTS = "count doc_count requests total"
+_LOOKS = {"method": re.compile(r"[A-Z]+( .*)?"), "status": re.compile(r"\d{1,3}")}
 
 
 @dataclass(frozen=True)
@@ -23,8 +26,8 @@ class KnownLog:
     query: str = ""
     """The part of the address after its `?`, where that is a field of its own."""
     host: str = ""
-    distinctive: bool = True
-    """Whether its file's field alone gives it away. If not, all but the user must be there."""
+    needs: str = ""
+    """The further roles by which it is told, if its field for the file could be any table's."""
 
 
 W3C = KnownLog(
@@ -92,6 +95,7 @@ _IN_JSON = (
         user="properties.clientIp",
         method="properties.httpMethod",
         status="properties.httpStatusCode properties.httpStatus",
+        query="properties.requestQuery",
     ),
     KnownLog(
         "a log in the Elastic Common Schema",
@@ -111,7 +115,7 @@ _IN_JSON = (
         method="method",
         status="response_code",
         host="authority",
-        distinctive=False,
+        needs="time method status",
     ),
     KnownLog(
         "Fastly's log",
@@ -121,19 +125,19 @@ _IN_JSON = (
         method="request_method",
         status="response_status",
         host="host",
-        distinctive=False,
+        needs="time method status",
     ),
     # Its users choose the keys, but mostly after its variables. `request` is the whole first line.
     KnownLog(
         "nginx's log",
-        file="request_uri request uri",
+        file="request_uri request uri path",
         time="msec time_iso8601 time_local @timestamp timestamp time",
         user="remote_addr",
-        method="request_method request",
+        method="request_method method request",
         status="status",
-        query="args query_string",
-        host="http_host host",
-        distinctive=False,
+        query="args query_string request_query",
+        host="http_host host vhost",
+        needs="time user method status",
     ),
 )
 _RECBOLE = KnownLog("RecBole's interactions", "item_id:token", "timestamp:float", "user_id:token")
@@ -142,13 +146,22 @@ _RECBOLE = KnownLog("RecBole's interactions", "item_id:token", "timestamp:float"
 def recognised(table: Table) -> Table:
     """Return the table as a known log, if it is one. Any other keeps all its rows."""
     for known in (*(_IN_JSON if table.kind == "JSON" else ()), _RECBOLE):
-        needed = [
-            known.file,
-            *(() if known.distinctive else (known.time, known.method, known.status)),
-        ]
-        if all(_columns(table, names) for names in needed):
+        if _is(table, known):
             return as_log(table, known)
     return table
+
+
+def _is(table: Table, known: KnownLog) -> bool:
+    def has(role: str) -> bool:
+        columns = _columns(table, getattr(known, role))
+        cells = table.stated(columns[0]) if columns and role in _LOOKS else []
+        return bool(columns) and 2 * sum(bool(_LOOKS[role].fullmatch(c)) for c in cells) >= len(
+            cells
+        )
+
+    # A dashboard's export has the same names, but a count for each row.
+    is_of_requests = (has("time") or has("user")) and not _columns(table, _COUNTS)
+    return is_of_requests and all(map(has, ("file", *known.needs.split())))
 
 
 def as_log(table: Table, known: KnownLog) -> Table:
@@ -166,6 +179,7 @@ def as_log(table: Table, known: KnownLog) -> Table:
     if method is not None or status is not None:
         keep_requests(table, method, status)
     name, path = table.header[file], file
+    table.used.update(column for column in (file, query) if column is not None)
     if name.lower() == "request":
         file = _add_column(table, "the request's address", lambda row: _in_first_line(row[path]))
     elif query is not None:
@@ -174,6 +188,10 @@ def as_log(table: Table, known: KnownLog) -> Table:
     # What one response carried is often not its file's size, and an id is the request's.
     table.roles = {"file": file, "name": file} | dict.fromkeys(("size", "id", "count"))
     table.times, table.clients = _columns(table, known.time), _columns(table, known.user)
+    if any(cell.endswith("?") for cell in table.stated(file)):
+        table.warnings.append(
+            "it leaves out the queries, so files that differ only in them are one"
+        )
     for host in _columns(table, known.host):
         if len(hosts := sorted(set(table.stated(host)))) > 1:
             table.warnings.append(
@@ -200,10 +218,14 @@ def keep_requests(table: Table, method: int | None, status: int | None) -> None:
                 kept += 1
                 yield record
         if left_out and not kept:
-            raise InputError(f"{table.path} has no request to play, as {_WHAT_COUNTS}")
+            raise InputError(
+                f"{table.path} has no request to play: it is read as {table.kind}, in which "
+                f"{_WHAT_COUNTS}. If it is a plain table, add --plain-logs"
+            )
         table.notes.append(f"{_WHAT_COUNTS}: {counted(left_out, 'other row')} left out")
 
     table.is_log = True
+    table.used.update(column for column in (method, status) if column is not None)
     table.replace_records(requests(table.records))
 
 

@@ -21,12 +21,12 @@ _W3C_CELL = re.compile(r'"((?:[^"]|"")*)"(?=\s|$)|(\S+)')
 _LOOKED_AT = 8192
 
 
-def web_log_table(path: Path, head: str, lines: Iterable[str], plain: bool) -> Table | None:
+def web_log_table(path: Path, text: str, lines: Iterable[str], plain: bool) -> Table | None:
     """Return the requests that a cache could have served, if the text starts as such a log does.
 
     With `plain`, only the Common Log Format is known, as in release 0.2.0.
     """
-    first = head[:_LOOKED_AT].split("\n")[:3]
+    first = text[:_LOOKED_AT].split("\n")[:3]
     if any(map(_COMMON.search, first)):
         table = Table(path, "a web server's log", _COMMON_HEADER, _common(lines))
         keep_requests(table, _COMMON_HEADER.index("method"), _COMMON_HEADER.index("status"))
@@ -35,8 +35,10 @@ def web_log_table(path: Path, head: str, lines: Iterable[str], plain: bool) -> T
         return None
     if any(map(_SQUID.match, first)):
         return as_log(Table(path, "", _SQUID_HEADER, _squid(lines)), SQUID)
-    if (fields := _FIELDS.search(head)) and re.search(r"(?i)\bcs?-(uri|ip)", fields[1]):
-        header = fields[1].split()
+    if (fields := _FIELDS.search(text, 0, 8 * _LOOKED_AT)) and re.search(
+        r"(?i)\bcs?-(uri|ip)", fields[1]
+    ):
+        header = list(dict.fromkeys(" ".join(_FIELDS.findall(text)).split()))
         return as_log(Table(path, "", header, _w3c(lines, header)), W3C)
     return None
 
