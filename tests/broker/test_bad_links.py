@@ -88,8 +88,8 @@ async def test_a_websockets_pings_are_answered_as_a_strict_server_demands():
         address = Address.parse(f"ws://127.0.0.1:{server.sockets[0].getsockname()[1]}/mqtt")
         async with Fleet(load_scenario("pair"), address) as fleet:
             coordinator = fleet.watch()
-            await until(lambda: len(answered) == 3)
-            assert coordinator.online and len(set(answered)) == 3
+            await until(lambda: len(answered) >= 3 and coordinator.online)
+            assert answered == [b"", b"four", bytes(100)], "all on one connection"
 
 
 @pytest.mark.parametrize(("status", "advice"), [(401, "wants a login"), (302, "redirect")])
