@@ -20,10 +20,10 @@ from .client import Client
 _PROBE_SECONDS = 1.5
 _PROBE_TOPIC = "cachefleet/probe"
 _CERTIFICATE_ALERTS = ("CERTIFICATE", "UNKNOWN_CA", "HANDSHAKE_FAILURE")
-_LOGIN = "It wants a login of its own, such as a token in the URL; --username is only for MQTT."
+_LOGIN = "wants a login of its own, such as a token in the URL; --username is only for MQTT."
 _HTTP_REFUSALS = {
-    "401": _LOGIN,
-    "403": f"Either this host is barred, or i{_LOGIN[1:]}",
+    "401": f"It {_LOGIN}",
+    "403": f"Either this host is barred, or it {_LOGIN}",
     "405": "Check the path. Many brokers use /mqtt.",
     "407": "A proxy on the way wants a login.",
     **dict.fromkeys(("301", "302", "303", "307", "308"), "That is a redirect: give its target."),

@@ -358,9 +358,7 @@ class Engine:
             station.enter_era(event.era, event.catalogue)
             self._after_news(number, station)
         for number in event.recover:
-            self._send(self._boot(number))
-            for neighbour in self._neighbours[number]:
-                self._replay_retained(neighbour, number)
+            self._recover(number)
         self._judged = self.observer.judge(self.now)
 
     def _restart(self, live: Sequence[int]) -> None:
@@ -392,6 +390,11 @@ class Engine:
         self.observer.witness(will, self.now)
         for neighbour in self._neighbours[number]:
             self._notify(neighbour, will)
+
+    def _recover(self, number: int) -> None:
+        self._send(self._boot(number))
+        for neighbour in self._neighbours[number]:
+            self._replay_retained(neighbour, number)
 
     def _replay_retained(self, sender: int, receiver: int) -> None:
         """Give a newcomer what the broker has kept: a neighbour's placement, or its will.

@@ -4,7 +4,7 @@ import json
 import os
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -18,6 +18,8 @@ FORMAT = 1
 HEADING = "cachefleet schedule"
 MESSAGE_KINDS = ("placement", "token", "message", "death")
 BEAT_PARTS = ("placement", "status", "guard")
+CRASHES = ("crash", "recover")
+"""The steps that change which stations are running."""
 MOST_STEPS = 100_000
 
 _WORD = re.compile(r'\s*(?:(#.*)|("(?:[^"\\]|\\.)*")|([^\s"#]+))')
@@ -121,7 +123,7 @@ def load_schedule(source: object) -> Schedule:
     if scenario and path.suffix.lower() != SCHEDULE_SUFFIX:
         raise InputError(f"{path} holds a scenario, so its name must end in {SCHEDULE_SUFFIX}.")
     schedule = _parse(enumerate(text.split("\n"), 1), str(path))
-    return Schedule(schedule.steps, schedule.lap, schedule.laps, path if scenario else None)
+    return replace(schedule, scenario=path) if scenario else schedule
 
 
 def _parse(lines: Iterable[tuple[int, str]], source: str) -> Schedule:

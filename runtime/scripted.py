@@ -233,9 +233,7 @@ class ScriptedEngine(TracedEngine):
     def _act(self, step: Step, number: int) -> None:
         station = self.stations[number]
         if station is None:
-            self._send(self._boot(number))
-            for neighbour in self._neighbours[number]:
-                self._replay_retained(neighbour, number)
+            self._recover(number)
         elif step.verb == "crash":
             self._fail(number)
             for flight in [each for each in self.in_flight if each.receiver == number]:

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterable, Iterator
 
-from ..broker.messages import GuardMessage, Message, Placement, Status, Token
+from ..broker.messages import Addressed, GuardMessage, Message, Placement, Status, Token
 from ..game.catalogue import Files
 from ..topologies.scenario import Scenario
 from ..topologies.settings.durations import format_duration
 from ..topologies.tables.findings import name_some
-from .scripted import COORDINATOR, Happening, Move
+from .scripted import Happening, Move
 
 _BEATS = {
     "": "says everything again",
@@ -72,7 +72,7 @@ class Story:
         """A move's announcement goes without saying."""
         receivers: dict[str, list[str]] = {}
         for flight in happening.sent:
-            if flight.receiver != COORDINATOR and isinstance(flight.message, Token | GuardMessage):
+            if isinstance(flight.message, Addressed):
                 names = receivers.setdefault(self._named(flight.message), [])
                 names.append(self._ids[flight.receiver])
         for what, names in receivers.items():

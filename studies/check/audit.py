@@ -5,7 +5,7 @@ from contextlib import suppress
 from typing import Literal, get_args
 
 from ...game.errors import InputError
-from ...runtime.schedule import Schedule, Step
+from ...runtime.schedule import CRASHES, Schedule, Step
 from ...runtime.scripted import DoesNotApply, Happening, ScriptedEngine
 from ...topologies.scenario import Scenario
 from .freezing import Inexact, freeze
@@ -52,7 +52,7 @@ class Audit:
             )
             raise type(error)(f"{error}\nThe last steps were: {steps}") from error
         self.happenings.append(happening)
-        self._promised &= step.verb not in ("crash", "recover")
+        self._promised &= step.verb not in CRASHES
         if any(move.event.harmful and not move.placement.annealing for move in happening.moves):
             self.broken.setdefault("harmful_move", len(self.happenings))
         if (self._promised and happening.moves) or (happening.converged and not self._is_true()):

@@ -2,18 +2,19 @@
 
 from array import array
 from collections.abc import Collection, Iterator
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ...runtime.schedule import CRASHES
 from .bounds import Budget
 from .judge import Judge
 from .model import Model
 
 Flags = NDArray[np.bool_]
 """One for each state."""
-FAULTS = ("lose", "duplicate", "crash", "recover")
+FAULTS = ("lose", "duplicate", *CRASHES)
 _STATIONS_IN_A_STATE = 4
 """The state of a larger fleet takes more memory, and so counts as several."""
 
@@ -38,13 +39,8 @@ class Graph:
         """How many states have had all their steps tried."""
         return len(self._offsets) - 1
 
-    @property
-    def complete(self) -> bool:
-        """Whether no step leads to a state that isn't here."""
-        return self.expanded == len(self.states)
-
     def explore(self, budget: Budget) -> None:
-        """Search until that is complete or the code fails, or else raise Spent."""
+        """Search until no step leads to a new state or the code fails, or else raise Spent."""
         model, states, numbers = self.model, self.states, {self.model.start: 0}
         weight = 1 + (len(model.start) - 2) // _STATIONS_IN_A_STATE
         is_notable = cache(
@@ -84,8 +80,9 @@ class Graph:
             state = self._parents[state]
         return path[::-1]
 
+    @cached_property
     def can_gain(self) -> Flags:
-        """Tell in which states some live station could gain."""
+        """In which states some live station could gain. Ask only when `explore` has ended."""
         holdings = map(self.model.holdings, self.states)
         return np.fromiter((bool(self._judge.gainers(each)) for each in holdings), bool)
 
@@ -121,7 +118,7 @@ class Graph:
 
     def deadlock(self) -> list[int] | None:
         """Return a shortest path to where a station could gain, but no move can follow."""
-        stuck = np.flatnonzero(self.can_gain() & ~self.may_move(FAULTS, if_unknown=True))
+        stuck = np.flatnonzero(self.can_gain & ~self.may_move(FAULTS, if_unknown=True))
         return self.path_to(int(stuck[0])) if len(stuck) else None
 
     def _note(self, source: int, action: int, target: int, budget: Budget) -> bool:

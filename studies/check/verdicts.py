@@ -18,6 +18,7 @@ import numpy as np
 
 from ...broker.messages import Placement, Presence, Status
 from ...coordinator.proof import Proof
+from ...runtime.schedule import CRASHES
 from .bounds import Budget
 from .freezing import freeze
 from .graph import Graph
@@ -25,7 +26,6 @@ from .judge import Holdings, files_of
 from .model import Model
 from .paths import Hearing, Path, Vouching
 
-_CRASHES = ("crash", "recover")
 _COST_OF_A_PROOF = 5
 _Edges = Callable[[int], Iterable[tuple[int, int]]]
 _Waiting = tuple[tuple[int, bool], ...]
@@ -43,7 +43,7 @@ class _Look(NamedTuple):
 def false_verdict(graph: Graph, budget: Budget) -> Path | None:
     """Return a shortest path to a false verdict, and on to the move that shows it to be false."""
     model, locals_ = graph.model, graph.model.machine.locals
-    unfinished = graph.can_gain() | graph.may_move(_CRASHES, if_unknown=False)
+    unfinished = graph.can_gain | graph.may_move(CRASHES, if_unknown=False)
     numbers: dict[_Look, int] = {}
 
     @cache
@@ -61,7 +61,7 @@ def false_verdict(graph: Graph, budget: Budget) -> Path | None:
         if not _walk(coordinators, merged.__getitem__, looks.__getitem__, budget):
             return None
     found = _walk(coordinators, graph.edges, lambda state: looks[kinds[state]], budget)
-    return found and [*found[0], *graph.path_to_a_move(found[1], _CRASHES)]
+    return found and [*found[0], *graph.path_to_a_move(found[1], CRASHES)]
 
 
 def _merged(graph: Graph, kinds: list[int]) -> dict[int, list[tuple[int, int]]]:

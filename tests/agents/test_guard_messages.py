@@ -12,6 +12,7 @@ from cachefleet.broker.codec import Codec, Rejected
 from cachefleet.broker.messages import GuardMessage
 from cachefleet.cli.main import main
 from support import literal
+from support.fleets import held_in
 from support.pages import runs_in
 
 MGM = str(Path(__file__).parents[2] / "examples" / "mgm.py")
@@ -106,7 +107,7 @@ def test_the_wire_keeps_any_bytes_and_refuses_too_many():
 def assert_equilibrium(scenario, result):
     assert result.converged, result.reason
     shares, weights = literal.shares_of(scenario.game.regions), literal.zipf(200)
-    held = [[rank - 1 for rank in result.placements.get(name, ())] for name in scenario.ids]
+    held = held_in(scenario, result.placements)
     for station in map(scenario.index.get, result.placements):
         assert literal.best_gain(shares, weights, held, station, 3) < 1e-11
 

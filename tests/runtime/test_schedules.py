@@ -12,6 +12,7 @@ from cachefleet.studies.check.bounds import Faults
 from cachefleet.studies.check.judge import Judge
 from cachefleet.studies.check.playing import wander
 from support import literal
+from support.fleets import held_in
 
 FORMAT_1 = """cachefleet schedule 1
 # Every kind of step.
@@ -106,7 +107,7 @@ def test_a_random_schedule_reads_back_plays_the_same_and_runs_on_to_an_equilibri
     result = simulate(scenario, schedule=lines, on_event=events.append, out=tmp_path, trace=True)
     moves = [(move.event.t, move.event.gain) for each in audit.happenings for move in each.moves]
     assert [(e["t"], e["gain"]) for e in events if e["event"] == "move"][: len(moves)] == moves
-    held = [[rank - 1 for rank in result.placements.get(name, ())] for name in scenario.ids]
+    held = held_in(scenario, result.placements)
     shares = literal.shares_of(scenario.game.regions)
     assert result.converged
     for station in map(scenario.index.get, result.placements):

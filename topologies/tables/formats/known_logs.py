@@ -154,14 +154,15 @@ def recognised(table: Table) -> Table:
 def _is(table: Table, known: KnownLog) -> bool:
     def has(role: str) -> bool:
         columns = _columns(table, getattr(known, role))
-        cells = table.stated(columns[0]) if columns and role in _LOOKS else []
-        return bool(columns) and 2 * sum(bool(_LOOKS[role].fullmatch(c)) for c in cells) >= len(
-            cells
-        )
+        if not columns or role not in _LOOKS:
+            return bool(columns)
+        cells = table.stated(columns[0])
+        return 2 * sum(bool(_LOOKS[role].fullmatch(cell)) for cell in cells) >= len(cells)
 
+    if not all(map(has, ("file", *known.needs.split()))):
+        return False
     # A dashboard's export has the same names, but a count for each row.
-    is_of_requests = (has("time") or has("user")) and not _columns(table, _COUNTS)
-    return is_of_requests and all(map(has, ("file", *known.needs.split())))
+    return (has("time") or has("user")) and not _columns(table, _COUNTS)
 
 
 def as_log(table: Table, known: KnownLog) -> Table:
