@@ -21,7 +21,16 @@ SPEED = (
     "sweep",
     "startup",
 )
-ON_REQUEST = ("million", "guards", "agreement", "rules", "requests", "trust", "real_sizes")
+ON_REQUEST = (
+    "million",
+    "guards",
+    "agreement",
+    "rules",
+    "requests",
+    "trust",
+    "real_sizes",
+    "repeats",
+)
 
 if __name__ == "__main__":
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
