@@ -9,7 +9,7 @@ import asyncio
 import math
 import secrets
 from collections.abc import AsyncIterator, Callable, Collection, Sequence
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from dataclasses import replace
 
 from structlog.typing import FilteringBoundLogger
@@ -19,7 +19,7 @@ from .clocks import steady_time
 from .codec import decode_any, fingerprint_of
 from .connection import BrokerOptions, Connection, ConnectionOwner, Refused
 from .messages import Presence
-from .topics import Topics
+from .topics import PRESENCES_OF_EVERY_RUN, Topics, run_id_in
 
 _QUIET_SECONDS = 0.03
 _ANNOUNCING_SECONDS = 0.3
@@ -170,6 +170,18 @@ async def refuse_second_player(
             f"Another process is playing requests into the run {run_id!r} at {options.address}. "
             "Stop it, or choose another --run-id."
         )
+
+
+async def retained_runs(options: BrokerOptions, log: FilteringBoundLogger) -> dict[str, bool]:
+    """Return the runs whose retained presences reach a wildcard, and whether each is online."""
+    runs: dict[str, bool] = {}
+    with suppress(ServiceError):  # the broker may hang up on those who ask for other runs
+        async with _looking(replace(options, patience=0), [PRESENCES_OF_EVERY_RUN], log) as look:
+            for topic in look.latest.keys() - look.live:
+                if presence := decode_any(Presence, look.latest[topic]):
+                    run_id = run_id_in(topic)
+                    runs[run_id] = presence.online or runs.get(run_id, False)
+    return runs
 
 
 class Claim:

@@ -10,6 +10,8 @@ from structlog.typing import FilteringBoundLogger
 
 from ..game.errors import InputError, ServiceError
 from ..topologies.settings.schema import FaultChange, FleetChange, Partition
+from ..topologies.tables.findings import name_some
+from .claims import retained_runs
 from .clocks import steady_time
 from .codec import Rejected, decode_any, encode_control
 from .connection import BrokerOptions, Connection, ConnectionOwner, Packet
@@ -74,7 +76,7 @@ class Injector(ConnectionOwner):
         self._sent: Control | None = None
         self.online: int | None = None
         """How many stations are, if the broker tells."""
-        self._patience = broker_options.patience
+        self._options, self._log = broker_options, log
         self.settled = False
         """Whether no station was known to be still playing, just before the injection."""
 
@@ -110,14 +112,14 @@ class Injector(ConnectionOwner):
     async def _change(self, injection: Injection) -> None:
         await self._ready.wait()
         await self._take_retained()
+        runs: dict[str, bool] = {}
         if blind := not self._known:
-            await self._ask_by_name(injection)
+            runs = await retained_runs(self._options, self._log)
+            # If other runs' presences reach a wildcard, ours would have too.
+            if not runs or self._run_id in runs:
+                await self._ask_by_name(injection)
         if not self._started and not (injection.fleet.recover and self._known):
-            raise ServiceError(
-                f"No station of the run {self._run_id!r} is online at this broker. Check --run-id; "
-                "`cachefleet run` prints its own when it starts. On RabbitMQ, --connect-timeout "
-                "must be longer than the fleet's heartbeat."
-            )
+            raise ServiceError(self._nobody_online(runs))
         self._check_names(injection)
         if not blind:
             self.online, self.settled = len(self._started), self._has_settled()
@@ -132,6 +134,15 @@ class Injector(ConnectionOwner):
             raise ServiceError(
                 "The broker didn't pass the change on. May this user write `control`?"
             )
+
+    def _nobody_online(self, runs: dict[str, bool]) -> str:
+        text = f"No station of the run {self._run_id!r} is online at this broker. "
+        if online := sorted(repr(run_id) for run_id in runs if runs[run_id]):
+            return f"{text}Give --run-id one that is: {name_some(online)}."
+        text += "Check --run-id; `cachefleet run` prints its own when it starts."
+        if not (runs or self._known):
+            text += " On RabbitMQ, --connect-timeout must be longer than the fleet's heartbeat."
+        return text
 
     async def _take_retained(self) -> None:
         known = -1
@@ -149,7 +160,7 @@ class Injector(ConnectionOwner):
             for names in _names(injection).values()
             for name in names
         )
-        asked, deadline = set[str](), steady_time() + self._patience
+        asked, deadline = set[str](), steady_time() + self._options.patience
         wanted = set(named)
         while not self._started and (wanted or steady_time() < deadline):
             for topic in wanted:

@@ -1,8 +1,9 @@
 """Topic names. Ids are percent-encoded, so no id can add a level or act as a wildcard."""
 
 import hashlib
-from urllib.parse import quote
+from urllib.parse import quote, unquote
 
+PRESENCES_OF_EVERY_RUN = "cachefleet/+/presence/+"
 _LONGEST_LEVEL = 120
 
 
@@ -13,6 +14,11 @@ def escape(name: str) -> str:
         return escaped
     # Percent-encoding never yields "%%", so a shortened name can't meet a whole one.
     return f"{escaped[:90]}%%{hashlib.sha256(escaped.encode()).hexdigest()[:24]}"
+
+
+def run_id_in(topic: str) -> str:
+    """Return the id of the run that a topic belongs to."""
+    return unquote(topic.split("/")[1])
 
 
 class Topics:

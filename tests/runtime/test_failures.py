@@ -117,11 +117,15 @@ async def test_injected_faults_add_up_and_reach_a_restarted_station(kind, tmp_pa
         async def inject(*words):
             return await asyncio.to_thread(cli, "inject", "--broker", broker, *words)
 
-        assert "No station of the run 'default' is online" in (await inject("--loss", "1")).stderr
+        too_soon = await inject("--loss", "1", "--connect-timeout", "1s")
+        assert "No station of the run 'default' is online" in too_soon.stderr
         events = []
         coordinator = fleet.watch(events.append)
         fleet.start()
         await verdict(coordinator, live=8)
+        # With such patience, it would never end if it waited for that run's stations.
+        mistaken = await inject("--loss", "1", "--run-id", "v2", "--connect-timeout", "never")
+        assert "Give --run-id one that is: 'default'." in mistaken.stderr
         assert (await inject("--partition", "nobody")).returncode == 2
         await inject("--partition", "s01")
         assert "delay=5ms partition=s01" in (await inject("--delay", "5ms")).stdout
