@@ -11,9 +11,9 @@ INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constr
 run: $(VENV)/.run
 	$(BIN)/cachefleet run $(ARGS)
 
-# Many tests wait for a broker, so a third worker keeps two cores busy.
+# Many tests wait for a broker, so it takes four workers to keep two cores busy.
 test: $(VENV)/.test
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 3 --dist worksteal -m "not docker" $(ARGS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 4 --dist worksteal -m "not docker" $(ARGS)
 
 quick: $(VENV)/.test
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist worksteal --quick -q $(ARGS)

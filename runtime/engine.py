@@ -42,6 +42,7 @@ from ..topologies.timeline import TimedEvent
 EPOCH = 1e9
 _STEPS_BETWEEN_CHECKS = 200
 _MOST_AT_ONCE = 20_000
+_OBJECTS_OF_A_LARGE_RUN = 50_000
 
 StationLogs = Callable[[int], StationLog | None]
 """Gives a station its log, if anyone will read it."""
@@ -56,8 +57,9 @@ def collector_paused() -> Iterator[None]:
     try:
         yield
     finally:
-        # This makes the run's objects old without the scan that would otherwise come next.
-        if not gc.get_freeze_count():
+        # This makes the run's objects old without the scan that would otherwise come next. It must
+        # not thaw what the caller has frozen, and to count those takes longer than a small run.
+        if gc.get_count()[0] > _OBJECTS_OF_A_LARGE_RUN and not gc.get_freeze_count():
             gc.freeze()
             gc.unfreeze()
         if collecting:

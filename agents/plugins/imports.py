@@ -162,8 +162,10 @@ class FromSource(SourceFileLoader):
 
 def is_own(name: str, module: object) -> bool:
     """Say whether a module was imported from the user's own source, and so is no library."""
-    # Asking a module for an attribute would make a lazy one load.
-    spec = inspect.getattr_static(module, "__spec__", None)
+    try:  # `getattr` would make a lazy module load
+        spec = object.__getattribute__(module, "__spec__")
+    except AttributeError:
+        return False
     return spec is not None and name != "__main__" and not is_ours(name) and _is_own_spec(spec)
 
 

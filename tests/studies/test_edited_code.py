@@ -14,7 +14,7 @@ import pytest
 from cachefleet import InputError, compare, load_scenario, simulate, sweep
 from cachefleet.agents.plugins.user_code import load
 from cachefleet.cli.main import main
-from cachefleet.studies.sweep.result import Sweep
+from cachefleet.studies.sweep import store
 from support.clusters import local_cluster
 
 HEAD = """import collections, contextlib, dataclasses, decimal, enum, fractions, os, pathlib, re
@@ -81,7 +81,7 @@ def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", [str(tmp_path / "lib"), *sys.path])
     monkeypatch.setitem(sys.modules, "__main__", ModuleType("__main__"))  # as in a notebook
-    monkeypatch.setattr(Sweep, "plot", lambda *_: None)  # it takes longer than the runs
+    monkeypatch.setattr(store, "plot_files", lambda *_: {})  # they take longer than the runs
     yield
     for name, module in list(sys.modules.items()):
         if str(tmp_path) in str(vars(module).get("__spec__")):
@@ -193,8 +193,8 @@ def test_a_new_process_resumes_only_unedited_code():
     code = [*(in_notebook(text)["Mine"] for text in texts), *versions(LATE)]
     sweep("town", {"guard": code}, seeds=1, workers=1, out="out")
     write("v2/helper.py", "P = 0.90")
-    script = f"""import cachefleet.studies.sweep.result
-cachefleet.studies.sweep.result.Sweep.plot = lambda *_: None
+    script = f"""import cachefleet.studies.sweep.store
+cachefleet.studies.sweep.store.plot_files = lambda *_: {{}}
 code = []
 for text in {texts!r}:
     exec(text, scope := {{"__name__": "__main__"}})
