@@ -14,7 +14,7 @@ from .runtime import arguments
 from .runtime.fleet import run_fleet
 from .runtime.loading import load_scenario
 from .runtime.outputs import Outputs
-from .runtime.schedule import load_schedule
+from .runtime.schedules.schedule import load_schedule
 from .runtime.scoring import Score, score_placements
 from .runtime.simulation import SteppedRun, run_simulation
 from .studies.check import runner as checking

@@ -18,7 +18,7 @@ from ..topologies.settings.schema import FaultChange, FleetChange
 from ..topologies.settings.spelling import setting_name, split_values, truth, varied_setting
 from .logs import LogOptions
 from .outputs import Outputs
-from .schedule import Schedule
+from .schedules.schedule import Schedule
 
 _INJECTABLE = (*FaultChange.model_fields, "partition", "heal", "reset", *FleetChange.model_fields)
 

@@ -17,7 +17,7 @@ from ..game.errors import InputError
 from ..topologies.scenario import Scenario
 from .logs import LogOptions, Logs
 from .narration import Narrator
-from .schedule import Schedule
+from .schedules.schedule import Schedule
 from .twin import Twin
 
 _FLUSH_SECONDS = 0.25

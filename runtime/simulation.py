@@ -17,8 +17,8 @@ from .engine import Engine, StationLogs, collector_paused
 from .engines import ServingEngine, new_engine
 from .outputs import Outputs
 from .progress import TimeLeft, can_draw, line_timer, passing_bar
-from .scripted import DoesNotApply, ScriptedEngine
-from .story import Story
+from .schedules.scripted import DoesNotApply, ScriptedEngine
+from .schedules.story import Story
 
 
 def run_simulation(

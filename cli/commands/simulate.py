@@ -9,7 +9,7 @@ import threading
 
 from ...coordinator.observer import MANY_STATIONS
 from ...runtime.outputs import Outputs
-from ...runtime.schedule import load_schedule
+from ...runtime.schedules.schedule import load_schedule
 from ...runtime.simulation import run_simulation
 from ..options import add_option, add_scenario, scenario_from
 from ..running import add_results, conclude, log_options, on_interrupt

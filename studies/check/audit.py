@@ -5,8 +5,8 @@ from contextlib import suppress
 from typing import Literal, get_args
 
 from ...game.errors import InputError
-from ...runtime.schedule import CRASHES, Schedule, Step
-from ...runtime.scripted import DoesNotApply, Happening, ScriptedEngine
+from ...runtime.schedules.schedule import CRASHES, Schedule, Step
+from ...runtime.schedules.scripted import DoesNotApply, Happening, ScriptedEngine
 from ...topologies.scenario import Scenario
 from .freezing import Inexact, freeze
 from .judge import Holdings, Judge, files_of

@@ -6,7 +6,7 @@ from itertools import count
 from random import Random
 
 from ...runtime.engine import collector_paused
-from ...runtime.schedule import Schedule, Step
+from ...runtime.schedules.schedule import Schedule, Step
 from ...topologies.scenario import Scenario
 from .audit import Audit, Property, confirmed, shrunk
 from .bounds import Budget, Faults, Progress, Spent

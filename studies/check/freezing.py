@@ -19,7 +19,7 @@ from ...game.catalogue import Catalogue
 from ...game.game import Game
 from ...game.neighbourhood import Neighbourhood
 from ...game.response import Responder
-from ...runtime.dice import Dice
+from ...runtime.schedules.dice import Dice
 
 _COUNTERS = ("messages", "repeats", "bytes", "latency", "dropped", "skipped_wakes")
 _IRRELEVANT: dict[type, tuple[str, ...]] = {

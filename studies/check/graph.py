@@ -7,7 +7,7 @@ from functools import cache, cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from ...runtime.schedule import CRASHES
+from ...runtime.schedules.schedule import CRASHES
 from .bounds import Budget
 from .judge import Judge
 from .model import Model

@@ -14,9 +14,9 @@ from ...agents.building import build_station
 from ...agents.station import Station
 from ...broker.messages import Addressed, Message, Placement, Presence, Status, boot_at
 from ...game.catalogue import Files
-from ...runtime.dice import Dice
 from ...runtime.engine import EPOCH
-from ...runtime.scripted import say_again
+from ...runtime.schedules.dice import Dice
+from ...runtime.schedules.scripted import say_again
 from ...topologies.scenario import Scenario
 from .freezing import Inexact, Instant, freeze, weighed
 

@@ -8,8 +8,8 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from ...runtime.schedule import Step
-from ...runtime.scripted import kind_of
+from ...runtime.schedules.schedule import Step
+from ...runtime.schedules.scripted import kind_of
 from .machine import BEATS, Sends
 from .model import Action, Model
 

@@ -8,8 +8,8 @@ from functools import reduce
 from random import Random
 
 from ...broker.messages import Presence
-from ...runtime.schedule import BEAT_PARTS, Schedule, Step
-from ...runtime.scripted import COORDINATOR, Flight, ScriptedEngine
+from ...runtime.schedules.schedule import BEAT_PARTS, Schedule, Step
+from ...runtime.schedules.scripted import COORDINATOR, Flight, ScriptedEngine
 from .audit import Audit
 from .bounds import Faults
 

@@ -5,7 +5,7 @@ from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, PrivateAttr
 
-from ...runtime.schedule import Schedule
+from ...runtime.schedules.schedule import Schedule
 from ...topologies.scenario import Scenario
 from ...topologies.tables.findings import printable
 from .audit import Property

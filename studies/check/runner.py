@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
 from ...game.errors import InputError
-from ...runtime.story import Story
+from ...runtime.schedules.story import Story
 from ...topologies.scenario import Scenario
 from ...topologies.tables.findings import counted
 from .audit import PROPERTIES, Audit, Property

@@ -12,7 +12,7 @@ from ...coordinator.record.reader import StoredRun
 from ...coordinator.views.report.writer import replay_all, write_report
 from ...runtime.logs import LogOptions
 from ...runtime.outputs import Outputs
-from ...runtime.schedule import HEADING
+from ...runtime.schedules.schedule import HEADING
 from ...runtime.simulation import run_simulation
 from ...topologies.scenario import Scenario
 from ...topologies.settings.file import SCHEDULE_SUFFIX, input_files, tables_of, write_scenario

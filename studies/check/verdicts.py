@@ -18,7 +18,7 @@ import numpy as np
 
 from ...broker.messages import Placement, Presence, Status
 from ...coordinator.proof import Proof
-from ...runtime.schedule import CRASHES
+from ...runtime.schedules.schedule import CRASHES
 from .bounds import Budget
 from .freezing import freeze
 from .graph import Graph

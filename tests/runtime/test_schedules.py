@@ -6,7 +6,7 @@ from random import Random
 import pytest
 
 from cachefleet import InputError, load_scenario, simulate
-from cachefleet.runtime.schedule import Schedule, load_schedule
+from cachefleet.runtime.schedules.schedule import Schedule, load_schedule
 from cachefleet.studies.check.audit import Audit
 from cachefleet.studies.check.bounds import Faults
 from cachefleet.studies.check.judge import Judge

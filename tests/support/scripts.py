@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 from cachefleet import load_scenario
-from cachefleet.runtime.schedule import load_schedule
-from cachefleet.runtime.scripted import ScriptedEngine
+from cachefleet.runtime.schedules.schedule import load_schedule
+from cachefleet.runtime.schedules.scripted import ScriptedEngine
 
 POPULAR, NEXT = (0, 1, 2), (3, 4, 5)
 

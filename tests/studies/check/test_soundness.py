@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 
 from cachefleet import Guard, InputError, check, load_scenario
-from cachefleet.runtime.scripted import ScriptedEngine
+from cachefleet.runtime.schedules.scripted import ScriptedEngine
 from cachefleet.studies.check.bounds import Budget, Faults
 from cachefleet.studies.check.freezing import freeze
 from cachefleet.studies.check.graph import Graph

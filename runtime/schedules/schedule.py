@@ -8,11 +8,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
-from ..game.errors import InputError
-from ..topologies.settings.durations import parse_duration
-from ..topologies.settings.file import SCENARIO_MARK, SCHEDULE_SUFFIX
-from ..topologies.tables.findings import printable
-from ..topologies.tables.text import read_text
+from ...game.errors import InputError
+from ...topologies.settings.durations import parse_duration
+from ...topologies.settings.file import SCENARIO_MARK, SCHEDULE_SUFFIX
+from ...topologies.tables.findings import printable
+from ...topologies.tables.text import read_text
 
 FORMAT = 1
 HEADING = "cachefleet schedule"

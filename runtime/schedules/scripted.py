@@ -11,20 +11,20 @@ from operator import itemgetter
 from random import Random
 from typing import Any, NamedTuple
 
-from ..agents.station import Station
-from ..agents.trace import Trace
-from ..broker.faults import Links
-from ..broker.messages import GuardMessage, Message, Placement, Presence, Status, Token
-from ..coordinator.events import Event, Listener, Moved
-from ..coordinator.interventions import Interventions
-from ..coordinator.popularity_observer import PopularityObserver
-from ..coordinator.proof import Proof
-from ..game.catalogue import Files
-from ..topologies.scenario import Scenario
-from ..topologies.settings.schema import LinkSettings
+from ...agents.station import Station
+from ...agents.trace import Trace
+from ...broker.faults import Links
+from ...broker.messages import GuardMessage, Message, Placement, Presence, Status, Token
+from ...coordinator.events import Event, Listener, Moved
+from ...coordinator.interventions import Interventions
+from ...coordinator.popularity_observer import PopularityObserver
+from ...coordinator.proof import Proof
+from ...game.catalogue import Files
+from ...topologies.scenario import Scenario
+from ...topologies.settings.schema import LinkSettings
+from ..engine import StationLogs
+from ..engines import TracedEngine
 from .dice import Dice
-from .engine import StationLogs
-from .engines import TracedEngine
 from .schedule import BEAT_PARTS, Step
 
 COORDINATOR = -1

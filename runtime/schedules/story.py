@@ -2,11 +2,11 @@
 
 from collections.abc import Iterable, Iterator
 
-from ..broker.messages import Addressed, GuardMessage, Message, Placement, Status, Token
-from ..game.catalogue import Files
-from ..topologies.scenario import Scenario
-from ..topologies.settings.durations import format_duration
-from ..topologies.tables.findings import name_some
+from ...broker.messages import Addressed, GuardMessage, Message, Placement, Status, Token
+from ...game.catalogue import Files
+from ...topologies.scenario import Scenario
+from ...topologies.settings.durations import format_duration
+from ...topologies.tables.findings import name_some
 from .scripted import Happening, Move
 
 _BEATS = {

@@ -1,0 +1,1 @@
+"""Runs whose first steps are dictated: the text of a schedule, its engine, and its story."""
