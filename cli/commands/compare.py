@@ -17,7 +17,7 @@ from ...game.errors import InputError
 from ...runtime.progress import progress_bar
 from ...studies.compare.outcome import PolicyResult, rounded_up
 from ...studies.compare.policies import POLICIES, REQUEST_POLICIES
-from ...studies.compare.popularity import DEFAULT_BUDGET
+from ...studies.compare.popularity import DEFAULT_BUDGET, NAMED_OPTIMUM_SECONDS
 from ...studies.compare.result import FILES, Comparison, tabled
 from ...studies.compare.runner import DEFAULT_SEEDS, compare
 from ...studies.convergence import HEADINGS, cells_of, limit_in_words
@@ -45,7 +45,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_option(parser, "--seeds", type=int, default=str(DEFAULT_SEEDS), metavar="N", help=seeds)
     budget = (
         "skip a policy if one run of it takes longer, and search this long for the optimum "
-        f"(default: {DEFAULT_BUDGET:g}s, or no limit with --policies or --requests)"
+        f"(default: {DEFAULT_BUDGET:g}s; with --policies or --requests no policy is skipped, and "
+        f"the search takes up to {NAMED_OPTIMUM_SECONDS:g}s)"
     )
     add_option(parser, "--budget", metavar="TIME", help=budget)
     add_study_options(parser)

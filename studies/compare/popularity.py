@@ -26,7 +26,7 @@ DEFAULT_BUDGET = 20.0
 _NOT_RANDOM = ("popular", "greedy", "optimum", "bound")
 
 _BOUND_SECONDS = 3.0
-_NAMED_OPTIMUM_SECONDS = 120.0
+NAMED_OPTIMUM_SECONDS = 120.0
 _PROVABLE_SIZE = 100_000
 _DRAWS = 20
 _Value = TypeVar("_Value")
@@ -104,7 +104,7 @@ class PopularityContest(Contest):
             raise SkippedError(
                 f"Its integer programme, of {size:,} coefficients, is too large to prove."
             )
-        seconds = self._budget if math.isfinite(self._budget) else _NAMED_OPTIMUM_SECONDS
+        seconds = self._budget if math.isfinite(self._budget) else NAMED_OPTIMUM_SECONDS
         solution = optimum(self._scenario.game, seconds)
         return PolicyResult(
             kind="optimum",
