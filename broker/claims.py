@@ -60,17 +60,16 @@ async def _looking(
 ) -> AsyncIterator[_Look]:
     look = _Look()
     client_id = f"cachefleet-look-{secrets.token_hex(6)}"
-    task = asyncio.create_task(Connection(options, client_id, filters, look, log).run())
+    connection = Connection(options, client_id, filters, look, log)
+    task = asyncio.create_task(connection.run())
     try:
         while not (look.ready or task.done()):
             await asyncio.wait([task], timeout=0.005)
         # A broker that won't let us look may still let the stations in. If not, they will say so.
-        if task.done() and not isinstance(task.exception(), Refused):
+        if not task.done():
+            await connection.take_retained(_QUIET_SECONDS)
+        elif not isinstance(task.exception(), Refused):
             task.result()
-        known = -1
-        while known < len(look.latest):  # nothing marks the end of the retained messages
-            known = len(look.latest)
-            await asyncio.sleep(_QUIET_SECONDS)
         yield look
     finally:
         task.cancel()

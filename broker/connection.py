@@ -32,6 +32,8 @@ _STEPS_TO_OVERDUE = 4
 _SUSPICIOUS_SILENCE = 1.5
 _DIAGNOSIS_LASTS = 2.0
 _ECHO_SECONDS = 4
+_ROUND_TRIP_SECONDS = 5
+_NEVER_SUBSCRIBED = "cachefleet/probe"
 _BRIEF_SECONDS, _MANY_BRIEF = 3.0, 4
 _CLOSED = (ConnectionResetError, ssl.SSLEOFError, ssl.SSLZeroReturnError)
 
@@ -135,6 +137,8 @@ class Connection:
         self._subscriptions = [(topic, qos) for topic in subscriptions]
         self._has_dots = any("." in topic for topic in (*subscriptions, *others))
         self._added: list[str] = []
+        self._round_trips: list[asyncio.Event] = []
+        self._retained_count = 0
         self._awaited_batch: object = None
         self._owner = owner
         self._log = log
@@ -159,6 +163,20 @@ class Connection:
         self._has_dots |= "." in topic
         self._added.append(topic)
         self._pending.set()
+
+    async def take_retained(self, quiet: float) -> None:
+        """Wait until the retained messages of every subscription so far have been delivered.
+
+        Nothing marks their end. So wait until none comes in a whole round trip to the broker,
+        however slow the link is, nor in the `quiet` seconds that a broker may need to find them.
+        """
+        before = -1
+        while before < self._retained_count:
+            before = self._retained_count
+            await asyncio.sleep(quiet)
+            self._round_trips.append(back := asyncio.Event())
+            self._pending.set()
+            await race(back.wait(), asyncio.sleep(_ROUND_TRIP_SECONDS))
 
     def expect_echo(self, topic: str) -> None:
         """Make `run` fail unless what is first published on this subscribed topic comes back.
@@ -404,6 +422,12 @@ class Connection:
             elif self._added:
                 await self._ask_about_dots()
                 await client.subscribe(self._spelt(self._added.pop()), 1)
+            elif self._round_trips:
+                back = self._round_trips.pop()
+                try:
+                    await client.unsubscribe(_NEVER_SUBSCRIBED)  # it changes nothing
+                finally:
+                    back.set()
             else:
                 self._pending.clear()
                 await self._pending.wait()
@@ -427,6 +451,7 @@ class Connection:
 
     def _deliver(self, topic: str, payload: bytes, retained: bool) -> None:
         topic = topic.replace(DOT, ".")
+        self._retained_count += retained
         if topic == self._awaited_echo and not retained:
             self._awaited_echo = None
         try:

@@ -111,7 +111,7 @@ class Injector(ConnectionOwner):
 
     async def _change(self, injection: Injection) -> None:
         await self._ready.wait()
-        await self._take_retained()
+        await self._connection.take_retained(_QUIET_SECONDS)
         runs: dict[str, bool] = {}
         if blind := not self._known:
             runs = await retained_runs(self._options, self._log)
@@ -121,7 +121,7 @@ class Injector(ConnectionOwner):
         if not self._started and not (injection.fleet.recover and self._known):
             raise ServiceError(self._nobody_online(runs))
         self._check_names(injection)
-        if not blind:
+        if not (blind and self._started):
             self.online, self.settled = len(self._started), self._has_settled()
         # Stations tell the newer of two injections by `sent`, so it rises even if our clock lags.
         now = max(steady_time(), self._control.sent + _LEAST_GAP if self._control else 0.0)
@@ -144,12 +144,6 @@ class Injector(ConnectionOwner):
             text += " On RabbitMQ, --connect-timeout must be longer than the fleet's heartbeat."
         return text
 
-    async def _take_retained(self) -> None:
-        known = -1
-        while known < len(self._known):  # nothing marks the end of the retained messages
-            known = len(self._known)
-            await asyncio.sleep(_QUIET_SECONDS)
-
     async def _ask_by_name(self, injection: Injection) -> None:
         """RabbitMQ sends a retained message only to those who name its topic, with no wildcard.
 
@@ -166,7 +160,7 @@ class Injector(ConnectionOwner):
             for topic in wanted:
                 self._connection.subscribe(topic)
             asked |= wanted
-            await self._take_retained()
+            await self._connection.take_retained(_QUIET_SECONDS)
             wanted = set([topic for topic in self._statuses if topic not in asked][:1])
             if injection.fleet.recover and self._known:
                 return

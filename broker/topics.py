@@ -1,6 +1,7 @@
 """Topic names. Ids are percent-encoded, so no id can add a level or act as a wildcard."""
 
 import hashlib
+import re
 from urllib.parse import quote, unquote
 
 PRESENCES_OF_EVERY_RUN = "cachefleet/+/presence/+"
@@ -17,8 +18,8 @@ def escape(name: str) -> str:
 
 
 def run_id_in(topic: str) -> str:
-    """Return the id of the run that a topic belongs to."""
-    return unquote(topic.split("/")[1])
+    """Return the id of the run that a topic belongs to, or its start if it was shortened."""
+    return unquote(re.sub(r"(%\w?)?%%\w+$", "...", topic.split("/")[1]), errors="ignore")
 
 
 class Topics:

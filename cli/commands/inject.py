@@ -59,6 +59,8 @@ def execute(arguments: argparse.Namespace) -> int:
             print(printable(f"In force for the {online} online: {faults}"))
             if injection.changes_fleet:
                 print(printable(f"Sent: {describe(injection.fleet)}"))
+                if injector.online == 0:
+                    print("If the fleet's processes have ended, nobody hears this.")
             elif injector.settled:
                 print(
                     "The fleet has settled, so this won't show until something unsettles it. "

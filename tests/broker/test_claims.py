@@ -1,15 +1,19 @@
 """Two processes for one station, and two fleets under one run id."""
 
 import asyncio
+from itertools import product
 
 import aiomqtt
 import pytest
+import structlog
 
 from cachefleet.broker.address import Address
+from cachefleet.broker.claims import retained_runs, wait_for_room
 from cachefleet.broker.codec import Codec
 from cachefleet.broker.connection import BrokerOptions
 from cachefleet.broker.local import local_broker
 from cachefleet.broker.messages import Presence
+from cachefleet.broker.topics import Topics
 from cachefleet.game.errors import ServiceError
 from cachefleet.runtime.fleet import run_agents, run_fleet, run_users
 from cachefleet.runtime.logs import LogOptions, Logs
@@ -36,6 +40,19 @@ async def test_a_second_process_for_a_station_ends_and_the_first_stays():
             await agents(SCENARIO, [0], broker)
         assert_equilibrium(SCENARIO, await verdict(coordinator, live=8))
         assert not fleet.tasks[0].done()
+
+
+async def test_every_retained_presence_is_awaited_on_a_broker_that_holds_packets_back(tmp_path):
+    names, log = [f"s{number}" for number in range(100)], structlog.get_logger()
+    online = Codec(SCENARIO).encode(Presence(boot=2, online=True, started=0))
+    with mosquitto(tmp_path, "set_tcp_nodelay false") as port:
+        async with aiomqtt.Client("127.0.0.1", port) as client:
+            for run_id, name in (*product(["v1.2"], names), ("試験" * 8, "s0")):
+                await client.publish(Topics(run_id).of("presence", name), online, 1, True)
+        options = BrokerOptions(Address("127.0.0.1", port), 5)
+        found = await wait_for_room(options, "v1.2", SCENARIO.fingerprint, names, log)
+        assert found == set(names)
+        assert await retained_runs(options, log) == {"v1.2": True, "試験" * 5 + "...": True}
 
 
 @pytest.mark.parametrize("forced_ids", [False, True])
