@@ -126,6 +126,49 @@ def test_a_w3c_log_may_change_its_fields_and_be_torn(write):
     files, log, said = read(write(as_text("iis") + again))
     assert (files[-1], log.times[-1], len(files)) == ("/new", 60, 6)
     assert "skipped 1 row (line 15)" in said
+    assert "a part of it has no cs-method, cs-uri-query, sc-status" in said
+
+
+@pytest.mark.parametrize("text", [*map(as_text, TEXT), as_json("traefik"), as_json("nginx")])
+def test_what_a_server_prints_as_it_starts_changes_nothing(text, write):
+    start = '/entrypoint.sh: ready\n192.0.2.9 - - [01/Mar/2025:17:00:00 +0000] "-" 408 0\n' * 15
+    files, log, said = read(write(start + text))
+    assert (files, log.users.tolist()) == (read(write(text))[0], [0, 1, 2, 0, 2])
+    assert "30 rows" in said or "30 lines" in said
+
+
+@pytest.mark.parametrize("second", ["a.org", "b.org"])
+@pytest.mark.parametrize(
+    "line",
+    [
+        '{host}:443 192.0.2.1 - - [01/Mar/2025:18:00:00 +0000] "GET /{n} HTTP/1.1" 200 5\n',
+        '{{"ClientRequestHost": "{host}", "ClientRequestURI": "/{n}", "ClientIP": "192.0.2.1"}}\n',
+    ],
+)
+def test_a_second_host_is_noticed_however_late_it_comes(line, second, write):
+    text = "".join(line.format(host="A.org" if n < 500 else second, n=n % 7) for n in range(510))
+    assert ("several hosts (a.org, b.org)" in read(write(text))[2]) == (second == "b.org")
+
+
+def test_a_servers_remark_on_a_request_is_not_the_request_again(write):
+    remark = json.loads(as_json("caddy").splitlines()[0])
+    del remark["status"]
+    files, _, said = read(write(as_json("caddy") + json.dumps(remark)))
+    assert len(files) == 5 and "4 other rows left out" in said
+
+
+@pytest.mark.parametrize(
+    ("field", "count", "words"),
+    [
+        ("statusCode", 6, ["only GET requests are counted", "failed requests count too"]),
+        ("reqMethod", 7, ["only requests with a status under 400", "other than GET count too"]),
+        ("queryStr", 5, ["differ only in a query"]),
+    ],
+)
+def test_a_missing_field_is_pointed_out(field, count, words, write):
+    files, _, said = read(write(as_json("akamai").replace(field, "other")))
+    assert len(files) == count and all(each in said for each in words)
+    assert words[-1] not in read(write(as_json("akamai")))[2]
 
 
 def test_one_row_is_enough_and_the_user_can_name_other_columns(write):

@@ -1,14 +1,14 @@
 """The logs of servers, proxies and CDNs whose fields are known, and which rows are requests."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 
 from ....game.errors import InputError
 from ..findings import counted, some
 from ..table import Record, Table
 
-_WHAT_COUNTS = "only GET requests with a status under 400 are counted"
+_PATHS_ONLY = {"cs-uri-stem", "cs-uri-path", "clientrequestpath", "reqpath", "url.path", "uri"}
 _COUNTS = "count doc_count requests total"
 _LOOKS = {"method": re.compile(r"[A-Z]+( .*)?"), "status": re.compile(r"\d{1,3}")}
 
@@ -176,9 +176,15 @@ def as_log(table: Table, known: KnownLog) -> Table:
             f"{table.path} is {known.name} that names no files: it needs one of the fields "
             f"{some(known.file.split())}; {table.describe_columns()}"
         )
+    # In JSON, a server's remarks on a request can have all of its fields but the status.
+    needs_status = table.kind == "JSON" and status is not None and bool(table.stated(status))
     table.kind, table.is_log = known.name, True
     if method is not None or status is not None:
-        keep_requests(table, method, status)
+        keep_requests(table, method, status, needs_status)
+    if known.method and method is None:
+        table.warnings.append("it has no method, so requests other than GET count too")
+    if known.status and status is None:
+        table.warnings.append("it has no status, so failed requests count too")
     name, path = table.header[file], file
     table.used.update(column for column in (file, query) if column is not None)
     if name.lower() == "request":
@@ -193,17 +199,36 @@ def as_log(table: Table, known: KnownLog) -> Table:
         table.warnings.append(
             "it leaves out the queries, so files that differ only in them are one"
         )
+    elif query is None and name.lower() in _PATHS_ONLY and "?" not in "".join(table.stated(file)):
+        table.notes.append(f"it names files by {name}, so any that differ only in a query are one")
     for host in _columns(table, known.host):
-        if len(hosts := sorted(set(table.stated(host)))) > 1:
-            table.warnings.append(
-                f"it has several hosts ({some(hosts)}), and files with one address count as one"
-            )
+        table.replace_records(_noting_hosts(table, table.records, host))
     return table
 
 
-def keep_requests(table: Table, method: int | None, status: int | None) -> None:
+def _noting_hosts(table: Table, records: Iterator[Record], host: int) -> Iterator[Record]:
+    hosts: set[str] = set()
+    for record in records:
+        hosts.update(record[1][host : host + 1])
+        yield record
+    warn_of_hosts(table, hosts)
+
+
+def warn_of_hosts(table: Table, hosts: Collection[str]) -> None:
+    """Warn if a log is of several sites, since a file's name leaves out its host."""
+    if len(names := {host.lower() for host in hosts} - {"", "-"}) > 1:
+        table.warnings.append(
+            f"it has several hosts ({some(sorted(names))}), and files with one address count as one"
+        )
+
+
+def keep_requests(
+    table: Table, method: int | None, status: int | None, needs_status: bool = False
+) -> None:
     """Leave out the rows that no cache could have served, and count them."""
     width = len(table.header)
+    verbs, codes = "GET " * (method is not None), " with a status under 400" * (status is not None)
+    what_counts = f"only {verbs}requests{codes} are counted"
 
     def requests(records: Iterator[Record]) -> Iterator[Record]:
         left_out = kept = 0
@@ -212,7 +237,8 @@ def keep_requests(table: Table, method: int | None, status: int | None) -> None:
                 row += [""] * (width - len(row))
             verb = "" if method is None else row[method]
             # Squid writes TCP_MISS/200. A row that says neither is judged by its other cells.
-            failed = status is not None and "400" <= row[status].strip()[-3:] <= "999"
+            code = "" if status is None else row[status].strip()[-3:]
+            failed = "400" <= code <= "999" or (needs_status and verb and not code)
             if failed or verb.strip().partition(" ")[0].upper() not in ("GET", ""):
                 left_out += 1
             else:
@@ -221,9 +247,9 @@ def keep_requests(table: Table, method: int | None, status: int | None) -> None:
         if left_out and not kept:
             raise InputError(
                 f"{table.path} has no request to play: it is read as {table.kind}, in which "
-                f"{_WHAT_COUNTS}. If it is a plain table, add --plain-logs"
+                f"{what_counts}. If it is a plain table, add --plain-logs"
             )
-        table.notes.append(f"{_WHAT_COUNTS}: {counted(left_out, 'other row')} left out")
+        table.notes.append(f"{what_counts}: {counted(left_out, 'other row')} left out")
 
     table.is_log = True
     table.used.update(column for column in (method, status) if column is not None)

@@ -111,9 +111,8 @@ def _text_table(path: Path, text: str, recognise: Recogniser, plain_logs: bool) 
         shapes = re.split(r"\n(?=\s*(?:SRID|MULTI|POLYGON))", text.strip(), flags=re.IGNORECASE)
         records = ((number, [shape]) for number, shape in enumerate(shapes, 1))
         return Table(path, "WKT", ["geometry"], records, unit="item")
-    return web_log_table(path, text, _lines(text), plain_logs) or _delimited_table(
-        path, text, recognise
-    )
+    log = web_log_table(path, text, _lines(text), recognise, plain_logs)
+    return log or _delimited_table(path, text, recognise)
 
 
 def _lines(text: str) -> Iterator[str]:
