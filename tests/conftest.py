@@ -1,4 +1,5 @@
 import gc
+import inspect
 import sys
 
 import pytest
@@ -21,6 +22,16 @@ def pytest_collection_finish():
     # The collector would otherwise scan every imported module and test again and again.
     gc.freeze()
     _reached.clear()
+
+
+@pytest.fixture(autouse=True)
+def forget_temporary_modules(tmp_path_factory):
+    """Or a later test's `helper` would be the one that an earlier test imported."""
+    before, folder = set(sys.modules), str(tmp_path_factory.getbasetemp())
+    yield
+    for name in sys.modules.keys() - before:
+        if folder in str(inspect.getattr_static(sys.modules[name], "__spec__", None)):
+            del sys.modules[name]
 
 
 @pytest.hookimpl(wrapper=True)

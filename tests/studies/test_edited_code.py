@@ -82,10 +82,6 @@ def folder(tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "path", [str(tmp_path / "lib"), *sys.path])
     monkeypatch.setitem(sys.modules, "__main__", ModuleType("__main__"))  # as in a notebook
     monkeypatch.setattr(store, "plot_files", lambda *_: {})  # they take longer than the runs
-    yield
-    for name, module in list(sys.modules.items()):
-        if str(tmp_path) in str(vars(module).get("__spec__")):
-            del sys.modules[name]
 
 
 def write(path, text):
