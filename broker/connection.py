@@ -20,6 +20,7 @@ from .client import IN_FLIGHT, Client, HungUp
 from .diagnosis import diagnose, explain_distrust
 from .dots import DOT, mistreats_dots
 from .tasks import forever, race
+from .topics import PROBE_TOPIC
 
 _OUTBOX_LIMIT = 5000
 _HANDSHAKE_SECONDS = 30
@@ -33,7 +34,6 @@ _SUSPICIOUS_SILENCE = 1.5
 _DIAGNOSIS_LASTS = 2.0
 _ECHO_SECONDS = 4
 _ROUND_TRIP_SECONDS = 5
-_NEVER_SUBSCRIBED = "cachefleet/probe"
 _BRIEF_SECONDS, _MANY_BRIEF = 3.0, 4
 _CLOSED = (ConnectionResetError, ssl.SSLEOFError, ssl.SSLZeroReturnError)
 
@@ -425,7 +425,7 @@ class Connection:
             elif self._round_trips:
                 back = self._round_trips.pop()
                 try:
-                    await client.unsubscribe(_NEVER_SUBSCRIBED)  # it changes nothing
+                    await client.unsubscribe(PROBE_TOPIC)  # it changes nothing
                 finally:
                     back.set()
             else:

@@ -16,9 +16,9 @@ import aiomqtt
 
 from .address import Address
 from .client import Client
+from .topics import PROBE_TOPIC
 
 _PROBE_SECONDS = 1.5
-_PROBE_TOPIC = "cachefleet/probe"
 _CERTIFICATE_ALERTS = ("CERTIFICATE", "UNKNOWN_CA", "HANDSHAKE_FAILURE")
 _LOGIN = "wants a login of its own, such as a token in the URL; --username is only for MQTT."
 _HTTP_REFUSALS = {
@@ -132,7 +132,7 @@ async def _missing_feature(address: Address) -> str | None:
 
 
 async def _accepts_will(address: Address, qos: int, retain: bool) -> bool:
-    will = aiomqtt.Will(_PROBE_TOPIC, b"", qos, retain)
+    will = aiomqtt.Will(PROBE_TOPIC, b"", qos, retain)
     client = Client(lambda *_: None, address, f"cachefleet{secrets.token_hex(6)}", 10, will)
     try:
         async with asyncio.timeout(2 * _PROBE_SECONDS), client:

@@ -13,6 +13,7 @@ import aiomqtt
 from .address import Address
 from .client import Client
 from .tasks import race
+from .topics import PROBE_TOPIC
 
 DOT = "%2E"
 """`topics.escape` never yields this, so it can always be read as a dot."""
@@ -25,7 +26,7 @@ async def mistreats_dots(address: Address) -> bool:
 
     One whose ACL forbids the probe shows nothing, and is taken to be like Mosquitto.
     """
-    root, heard = f"cachefleet/probe/{secrets.token_hex(6)}/", asyncio.Queue[str]()
+    root, heard = f"{PROBE_TOPIC}/{secrets.token_hex(6)}/", asyncio.Queue[str]()
     client_id = f"cachefleet{secrets.token_hex(6)}"
     client = Client(lambda topic, *_: heard.put_nowait(topic), address, client_id, 10, None)
 

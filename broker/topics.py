@@ -5,6 +5,8 @@ import re
 from urllib.parse import quote, unquote
 
 PRESENCES_OF_EVERY_RUN = "cachefleet/+/presence/+"
+PROBE_TOPIC = "cachefleet/probe"
+"""For trying out a broker. It belongs to no run, and no party subscribes to it."""
 _LONGEST_LEVEL = 120
 
 

@@ -23,7 +23,7 @@ _FIELDS = re.compile(r"(?im)^[ \t\ufeff]*#[ \t]*Fields:(.*)$")
 _W3C_CELL = re.compile(r'"((?:[^"]|"")*)"(?=\s|$)|(\S+)')
 _VIRTUAL_HOST = re.compile(r"([\w.-]+\.[a-zA-Z][\w-]*|localhost)(?::\d+)?")
 _JSON_LINE = re.compile(r'\s*\{\s*".*\}\s*$')
-_LOOKED_AT = 8192
+_LOOKED_AT, _SAMPLED = 8192, 65536
 
 
 def web_log_table(
@@ -34,7 +34,7 @@ def web_log_table(
     With `plain`, only the Common Log Format is known, and by its first three lines, as in 0.2.0.
     """
     first = text[:_LOOKED_AT].split("\n")[:3]
-    sample = [] if plain else text[: 8 * _LOOKED_AT].split("\n")[:SAMPLE_ROWS]
+    sample = [] if plain else text[:_SAMPLED].split("\n")[:SAMPLE_ROWS]
 
     def looks_like(match: Callable[[str], object]) -> bool:
         # A server may write many lines of its own before the first request.
@@ -49,9 +49,8 @@ def web_log_table(
         return None
     if looks_like(_SQUID.match):
         return as_log(Table(path, "", _SQUID_HEADER, _squid(lines)), SQUID)
-    if (fields := _FIELDS.search(text, 0, 8 * _LOOKED_AT)) and re.search(
-        r"(?i)\bcs?-(uri|ip)", fields[1]
-    ):
+    fields = _FIELDS.search(text, 0, _SAMPLED)
+    if fields and re.search(r"(?i)\bcs?-(uri|ip)", fields[1]):
         return _w3c_table(path, [each.split() for each in _FIELDS.findall(text)], lines)
     if looks_like(_JSON_LINE.match):
         return _json_among_text(path, sample, lines, recognise)
